@@ -1,0 +1,6 @@
+"""``python -m rtcomplexity``."""
+
+from rtcomplexity._cli import main
+
+if __name__ == "__main__":
+    main()

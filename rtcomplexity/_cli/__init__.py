@@ -1,0 +1,47 @@
+"""The command line: parse, call, show.
+
+Commands import what they need inside their functions, so that ``--help`` answers at once.
+"""
+
+import pkgutil
+from importlib import import_module
+
+import click
+
+from rtcomplexity import __version__
+from rtcomplexity._cli import commands
+from rtcomplexity._cli.console import attach_console
+from rtcomplexity._core.errors import InputError
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Finds the commands, and turns their errors into one message and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return import_module(f"{commands.__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            with attach_console():
+                return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from error
+        except BrokenPipeError:
+            raise  # click ends quietly when a reader such as `head` has had enough
+        except OSError as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rtcomplexity")
+def main() -> None:
+    """Detect movement in EEG, live and without cues. Try `rtcomplexity demo` first."""

@@ -1,0 +1,1 @@
+"""One module a command, each named as its command and exposing ``command``."""

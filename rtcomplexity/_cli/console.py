@@ -1,0 +1,42 @@
+"""Showing the package's log messages and progress on the terminal."""
+
+import io
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+
+class _ConsoleHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(printable(prefix + record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def attach_console() -> Iterator[None]:
+    """Send the package's log to standard error for the length of a command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A legacy code page has no Ω, and that must not end a session.
+            stream.reconfigure(errors="replace", line_buffering=True)
+    logger, handler = logging.getLogger("rtcomplexity"), _ConsoleHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def printable(text: str) -> str:
+    """Blank out control characters, which a stream's name could use to drive the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
+
+
+def progress_bar(total: float, description: str, unit: str) -> Any:
+    """Return a tqdm bar on standard error, to be used as a context manager."""
+    return tqdm(total=total, desc=printable(description), unit=unit, file=sys.stderr, leave=False)

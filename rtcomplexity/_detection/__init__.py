@@ -1,0 +1,1 @@
+"""The causal detector and its settings. It knows no LSL, Qt or clock."""

@@ -1,0 +1,1 @@
+"""Everything that touches LSL: inlets, outlets, the live run and the player."""

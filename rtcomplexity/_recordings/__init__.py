@@ -1,0 +1,1 @@
+"""Recordings: reading them, writing them and simulating them."""

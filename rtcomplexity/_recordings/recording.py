@@ -1,0 +1,52 @@
+"""A recording, whatever file it came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.layout import Layout
+
+_VALUES_A_PIECE = 1 << 20
+
+
+@dataclass(frozen=True, order=True)
+class Annotation:
+    """A labelled moment or stretch, in seconds from the first sample."""
+
+    onset: float
+    duration: float
+    label: str
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples on a regular grid: sample ``i`` lies at ``i / sfreq``, and a lost one is NaN.
+
+    ``read(start, stop)`` returns shape (n_channels, stop - start) in the layout's units, which
+    are microvolts wherever the file says what its unit is.
+    """
+
+    name: str
+    layout: Layout
+    n_times: int
+    read: Callable[[int, int], Floats]
+    annotations: tuple[Annotation, ...] = ()
+
+    @classmethod
+    def from_array(
+        cls, name: str, layout: Layout, data: Floats, annotations: tuple[Annotation, ...] = ()
+    ) -> "Recording":
+        """Wrap data of shape (n_channels, n_times) that is already in memory."""
+        return cls(
+            name, layout, data.shape[1], lambda start, stop: data[:, start:stop], annotations
+        )
+
+    @property
+    def duration(self) -> float:
+        return self.n_times / self.layout.sfreq
+
+    def pieces(self) -> Iterator[Floats]:
+        """Yield the whole recording in order, a bounded piece at a time."""
+        size = max(1, _VALUES_A_PIECE // self.layout.n_channels)
+        for start in range(0, self.n_times, size):
+            yield self.read(start, min(start + size, self.n_times))

@@ -1,0 +1,40 @@
+"""Confines LSL and Qt before any test imports them, and offers the shared fixtures."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from rtcomplexity._cli import main
+from rtcomplexity._live.loopback import confine_process_tree
+
+_scratch = tempfile.TemporaryDirectory(prefix="rtcomplexity-tests-")
+# Ports of its own keep each parallel worker from seeing the streams of another.
+confine_process_tree(Path(_scratch.name), first_port=17000 + 40 * (os.getpid() % 350))
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of public recordings, which is not part of the project."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("RTCOMPLEXITY_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the public recordings are absent; set RTCOMPLEXITY_DATA to their folder")
+    return folder
+
+
+@pytest.fixture
+def cli():
+    """Run a command in this process: ``cli("detect", path, "--out", folder)``."""
+
+    def invoke(*arguments):
+        return CliRunner().invoke(main, [str(a) for a in arguments], catch_exceptions=False)
+
+    return invoke
