@@ -1,0 +1,102 @@
+"""How a measure gives a plain value, and on request its curve or its reason for having none."""
+
+import functools
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity.measures._parameters import check_parameters
+
+Parameters = ParamSpec("Parameters")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The points behind an estimate. ``x[fitted]`` and ``y[fitted]`` are those that decided it."""
+
+    x: Floats
+    y: Floats
+    x_label: str
+    y_label: str
+    fitted: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Generic[Value]):
+    """A measure's value with its working. ``reason`` is empty unless the value is missing."""
+
+    value: Value
+    curve: Curve | None = None
+    reason: str = ""
+
+
+class NoEstimateWarning(RuntimeWarning):
+    """Says why a measure returned NaN. `explain` gives the same reason without a warning."""
+
+
+class NoEstimateError(Exception):
+    """Ends a measure early: the input is acceptable, but it supports no estimate."""
+
+    def __init__(self, reason: str, curve: Curve | None = None) -> None:
+        super().__init__(reason)
+        self.curve = curve
+
+
+def explain(
+    measure: Callable[Parameters, Value], /, *args: Parameters.args, **kwargs: Parameters.kwargs
+) -> Estimate[Value]:
+    """Call a measure, and return its value with the curve it fitted and the reason for a NaN.
+
+    ``explain(correlation_dimension, x, dim=5, lag=4).curve`` holds ln C(r) against ln r.
+    """
+    if explained := getattr(measure, "_explained", None):
+        return explained(*args, **kwargs)
+    value = measure(*args, **kwargs)
+    undefined = isinstance(value, float) and math.isnan(value)
+    return Estimate(value, reason="the measure is undefined for this signal" if undefined else "")
+
+
+def estimator(
+    missing: Value,
+) -> Callable[[Callable[Parameters, Estimate[Value]]], Callable[Parameters, Value]]:
+    """Turn a function that returns an `Estimate` into a public one that returns its value.
+
+    Parameters are checked by name. `missing` is the value when `NoEstimateError` is raised.
+    """
+
+    def decorate(body: Callable[Parameters, Estimate[Value]]) -> Callable[Parameters, Value]:
+        signature = inspect.signature(body)
+
+        def explained(*args: Any, **kwargs: Any) -> Estimate[Value]:
+            given = signature.bind(*args, **kwargs).arguments
+            for name, value in given.items():
+                if value is not signature.parameters[name].default:
+                    check_parameters(**{name: value})
+            try:
+                return body(*args, **kwargs)
+            except NoEstimateError as error:
+                return Estimate(missing, error.curve, str(error))
+
+        @functools.wraps(body)
+        def plain(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Value:
+            estimate = explained(*args, **kwargs)
+            if estimate.reason:
+                message = f"{body.__name__} has no estimate: {estimate.reason}."
+                warnings.warn(message, NoEstimateWarning, stacklevel=2)
+            return estimate.value
+
+        (value_type,) = signature.return_annotation.__args__
+        vars(plain).update(
+            _explained=explained, __signature__=signature.replace(return_annotation=value_type)
+        )
+        return plain
+
+    return decorate
+
+
+scalar_measure = estimator(math.nan)
