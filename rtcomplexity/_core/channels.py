@@ -11,21 +11,31 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ELECTRODE = re.compile(
     r"(FP|AFP?|AFF|FFC|FFT|FCC|FTT|FC|FT|CCP|CPP|CP|TTP|TPP|TP|PPO|POO|PO|OI|[FCTPOIN])(\d\d?H?|Z)"
 )
-_EEG_PREFIX = re.compile(r"^EEG[\s._:-]*(?=[A-Z])")
+_EEG_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*(?=[A-Z])")
 _REFERENCE_SUFFIX = re.compile(r"[\s_:-]+(REF\d?|LE|RE|AVG?|AR|CAR|[AM][12]|A1A2|M1M2)$")
-_UNIT_SUFFIX = re.compile(r"\s*[(\[]\w?V[)\]]$")
-_EEG_TYPES = {"", "eeg", "exg", "signal", "data", "unknown"}
-_NOT_EEG = {
-    "stim": r"TRIG|\bTRG|\bSTI\b|STIM|STATUS|MARK|\bMK|EVENT|\bTTL|\bDIN?\b|DIGITAL|ANNOTATION",
-    "eog": r"EOG|\bEYE|\b[LR]OC\b",
-    "emg": r"EMG|\bCHIN\b",
-    "ecg": r"ECG|EKG",
-    "misc": (
-        r"COUNT|\bCNT\b|INDEX|SAMPLE|PACKET|PACKAGE|\bSEQ|TIME|ACC|GYR|\bMAG|\b[XYZ]\b|AUX|BATT|"
-        r"VALID|INTERPOLATED|QUALITY|\bCQ\b|IMPED|RESP|TEMP|GSR|\bEDA\b|PPG|PLET|SPO|SAO|PULSE|"
-        r"PHOTO|ANALOG|\bERGO?\b|\bDC\b|MISC|OTHER|\bBIP\b"
+_UNIT_SUFFIX = re.compile(r"\s*[(\[](\w?V|\w*VOLTS?)[)\]]$|[\s_][UΜM]V$")
+_EEG_TYPES = {"", "eeg", "exg", "signal", "data", "unknown", "electrode", "voltage"}
+_STIM_TYPES = {"marker", "markers", "trigger", "triggers", "trg", "trig", "event", "events"}
+# The first match wins. Labels are upper case here, with spaces for digits and underscores.
+_NOT_EEG = (
+    # What devices derive from the EEG: band powers, contact quality, mental states.
+    ("misc", r"^(POW|PM|MOT|EQ|FE|MC)\.|\b(DELTA|THETA|ALPHA|BETA|GAMMA|HSI)\b|MARKER ?INDEX"),
+    (
+        "stim",
+        r"TRIG|\bTRG|\bSTI\b|STIM|STATUS|MARK|\bMK|EVENT|\bTTL|\bDIN?\b|DIGITAL|ANNOTATION|"
+        r"^(LABEL|CLASS|CONDITION|TARGET|CUE|TRIAL TYPE)S?$",
     ),
-}
+    ("eog", r"EOG|\bEYE|\b[LR]OC\b"),
+    ("emg", r"EMG|\bCHIN\b"),
+    ("ecg", r"ECG|EKG"),
+    (
+        "misc",
+        r"COUNT|\bCNT\b|INDEX|SAMPLE|PACKET|PACKAGE|\bSEQ|TIME|ACC|GYR|\bMAG|\b[XYZ]\b|AUX|BATT|"
+        r"VALID|INTERPOLATED|QUALITY|CQ\b|IMPED|RESP|TEMP|GSR|\bEDA\b|PPG|PLET|SPO|SAO|PULSE|"
+        r"PHOTO|ANALOG|\bERGO?\b|\bDC\b|MISC|OTHER|\bBIP\b|NOT USED|UNUSED|HEADBAND|"
+        r"^(EPOCH|TRIAL|SUBJECT|SESSION|RUN|BLOCK|FRAME|ROW|ID|DATE)\b",
+    ),
+)
 
 
 def canonical(label: str) -> str:
@@ -49,10 +59,12 @@ def channel_kind(label: str, declared_type: str = "") -> str:
     """Return ``eeg``, or what else the channel is. Devices often declare everything as EEG."""
     if not is_electrode(label):
         words = re.sub(r"[\d_]+", " ", label.upper())
-        for kind, pattern in _NOT_EEG.items():
+        for kind, pattern in _NOT_EEG:
             if re.search(pattern, words):
                 return kind
     declared_type = declared_type.strip().lower()
+    if declared_type in _STIM_TYPES:
+        return "stim"
     return "eeg" if declared_type in _EEG_TYPES else declared_type
 
 

@@ -7,6 +7,8 @@ MAX_SFREQ = 50_000.0
 MAX_WINDOW_SECONDS = 60.0
 MAX_SETTINGS_BYTES = 1 << 20
 MAX_MODEL_BYTES = 16 << 20
+MAX_EVENTS_BYTES = 64 << 20
+MAX_TEXT_RECORDING_BYTES = 2 << 30
 
 
 def check_size(source: str, n_channels: int, sfreq: float) -> None:

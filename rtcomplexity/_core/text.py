@@ -1,9 +1,15 @@
 """Reading text files in whatever encoding they were saved."""
 
 import codecs
+import io
+import logging
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from rtcomplexity._core.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,22 +17,68 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEGACY = "cp1252"
+_BLOCK = 1 << 20
+# A mark in mid-file, where two were joined; DOS's end of file; what a power cut leaves behind.
+_INVISIBLE = "\ufeff\x1a\0"
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """Return a file's text, with ``\\n`` line ends and no byte-order mark."""
+    return "".join(read_lines(path, max_bytes))
+
+
+def read_lines(path: Path, max_bytes: int) -> Iterator[str]:
+    """Yield the lines of `read_text` one by one, each with its line end."""
     try:
         with path.open("rb") as file:
-            content = file.read(max_bytes + 1)
+            source = file if path.is_file() else io.BytesIO(file.read(max_bytes + 1))  # a pipe
+            if source.seek(0, io.SEEK_END) > max_bytes:
+                raise InputError(
+                    f"{path} is larger than the limit of {max_bytes / 2**20:g} MB. "
+                    "Is it the right file?"
+                )
+            yield from _decode(source, path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(content) > max_bytes:
+
+
+def _decode(file: BinaryIO, path: Path) -> Iterator[str]:
+    encoding = _find_encoding(file, path)
+    must_warn = encoding == _LEGACY
+    file.seek(0)
+    with io.TextIOWrapper(file, encoding, errors="replace") as text:
+        for number, line in enumerate(text, 1):
+            if must_warn and not line.isascii():
+                must_warn = False
+                log.warning(
+                    f"{path.name} is not UTF-8 and does not say what it is, so it was read as "
+                    f"Windows-1252. If line {number} should not read '{line.strip()[:80]}', "
+                    "save the file as UTF-8."
+                )
+            yield line.strip(_INVISIBLE)
+
+
+def _find_encoding(file: BinaryIO, path: Path) -> str:
+    file.seek(0)
+    head = file.read(4096)
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" in head.rstrip(b"\0"):
+        # In UTF-16, every other byte of a digit or a Latin letter is zero.
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) / 4 > 20 * min(even, odd):
+            return "utf-16-be" if even > odd else "utf-16-le"
         raise InputError(
-            f"{path} is larger than the limit of {max_bytes / 2**20:g} MB. Is it the right file?"
+            f"{path} is not a text file. If it is a spreadsheet or a document, "
+            "save it as CSV or plain text."
         )
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    file.seek(0)
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        text = content.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        while block := file.read(_BLOCK):
+            decoder.decode(block)
+    except UnicodeDecodeError:
+        return "utf-8-sig" if head.startswith(codecs.BOM_UTF8) else _LEGACY
+    return "utf-8-sig"

@@ -1,31 +1,163 @@
 """Opening any recording that we read."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.channels import channel_kind
+from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.limits import check_size
+from rtcomplexity._recordings.events_file import events_file_beside, read_events
+from rtcomplexity._recordings.formats.text import open_text
+from rtcomplexity._recordings.formats.triggers import trigger_annotations
+from rtcomplexity._recordings.formats.xdf import open_xdf
 from rtcomplexity._recordings.recording import Annotation, Recording
+
+log = logging.getLogger(__name__)
+
+_SESSION_RECORDING = "recording.xdf"
+_TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".tab")
+_TEXT_OR_MNE_SUFFIXES = (".asc", ".dat")
+_FOLDER_FORMATS = (".ds", ".mff", ".mefd")
+# Users often pick the largest file of a recording, which is not the one that describes it.
+_HEADER_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 
 
 def open_recording(
     path: Path, sfreq: float | None = None, labels: Sequence[str] | None = None
 ) -> Recording:
-    """Open a file. `sfreq` and `labels` supply what it leaves out."""
-    import mne
+    """Open a file, or the folder of a session. `sfreq` and `labels` supply what it leaves out.
 
-    raw = mne.io.read_raw(path, verbose="error")
-    names = tuple(raw.ch_names)
-    layout = Layout(
-        raw.info["sfreq"], names, tuple(raw.get_channel_types()), ("microvolts",) * len(names)
+    ``NAME.xdf#2`` picks one stream of an XDF file, by its number or its name.
+    """
+    name, _, stream = path.name.rpartition("#")
+    if name.lower().endswith(".xdf") and not path.exists():
+        path = path.with_name(name)
+    else:
+        stream = ""
+    try:
+        path = _file_to_read(path)
+        recording = _at_rate(_open_format(path, sfreq, stream), sfreq)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    check_size(path.name, recording.layout.n_channels, recording.layout.sfreq)
+    if not recording.n_times:
+        raise InputError(f"{path} holds no samples. Copy or export it again.")
+    recording = _bounded(replace(recording, layout=_typed(recording.layout, labels)))
+    sources = (recording.annotations, trigger_annotations(recording), _events_beside(path))
+    return replace(recording, annotations=_merged(sources, recording.layout.sfreq))
+
+
+def _file_to_read(path: Path) -> Path:
+    suffix = path.suffix.lower()
+    if path.is_dir() and suffix not in _FOLDER_FORMATS:
+        if not (path / _SESSION_RECORDING).is_file():
+            raise InputError(
+                f"{path} is a folder, and no saved session: it has no {_SESSION_RECORDING}. "
+                "Name a recording in it."
+            )
+        return _file_to_read(path / _SESSION_RECORDING)
+    if not path.stat().st_size and path.is_file():
+        raise InputError(f"{path} is empty. Copy or export it again.")
+    if suffix in _HEADER_SUFFIXES and path.with_suffix(_HEADER_SUFFIXES[suffix]).is_file():
+        return path.with_suffix(_HEADER_SUFFIXES[suffix])
+    return path
+
+
+def _open_format(path: Path, sfreq: float | None, stream: str) -> Recording:
+    suffix = path.suffix.lower()
+    if suffix in (".xdf", ".xdfz") or path.name.lower().endswith(".xdf.gz"):
+        return open_xdf(path, sfreq, stream)
+    if suffix in _TEXT_SUFFIXES or (suffix in _TEXT_OR_MNE_SUFFIXES and _starts_as_table(path)):
+        return open_text(path, sfreq)
+    # These import MNE, which takes a second.
+    from rtcomplexity._recordings.formats import edf, gdf, mne_raw
+
+    openers = {".edf": edf.open_edf, ".bdf": edf.open_edf, ".gdf": gdf.open_gdf}
+    return openers.get(suffix, mne_raw.open_with_mne)(path)
+
+
+def _starts_as_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    return b"\0" not in head and not head.startswith((b"**", b"BCI2000", b"HeaderLen"))
+
+
+def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
+    """Apply the user's rate. Annotations stay with their samples."""
+    if not sfreq or sfreq == recording.layout.sfreq:
+        return recording
+    stretch = recording.layout.sfreq / sfreq
+    log.info(
+        f"{recording.name} declares {recording.layout.sfreq:g} Hz; it is read at {sfreq:g} Hz."
     )
-    annotations = tuple(
-        Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))
-        for a in raw.annotations
+    return replace(
+        recording,
+        layout=replace(recording.layout, sfreq=sfreq),
+        annotations=tuple(
+            Annotation(a.onset * stretch, a.duration * stretch, a.label)
+            for a in recording.annotations
+        ),
     )
-    return Recording(
-        path.name,
-        layout.overridden(sfreq, labels),
-        int(raw.n_times),
-        lambda start, stop: raw.get_data(start=start, stop=stop) * 1e6,
-        annotations,
-    )
+
+
+def _typed(layout: Layout, labels: Sequence[str] | None) -> Layout:
+    """Apply the user's labels, for the EEG alone or for all channels, and settle the types."""
+    names = list(layout.ch_names)
+    kinds = list(map(channel_kind, names, layout.ch_types))
+    eeg = [index for index, kind in enumerate(kinds) if kind == "eeg"]
+    if labels and len(labels) == len(names):
+        names = list(labels)
+    elif labels and len(labels) == len(eeg):
+        for index, label in zip(eeg, labels, strict=True):
+            names[index] = label
+    elif labels:
+        others = [
+            name or "(no label)" for name, kind in zip(names, kinds, strict=True) if kind != "eeg"
+        ]
+        rest = f", or for all {len(names)}, counting {listing(others, 12)}" if others else ""
+        raise InputError(
+            f"--labels names {len(labels)} channels, but there are {len(eeg)} of EEG. "
+            f"Give a label, in order, for each of those {len(eeg)}{rest}."
+        )
+    kinds = list(map(channel_kind, names, layout.ch_types))
+    return replace(layout, ch_names=tuple(names), ch_types=tuple(kinds))
+
+
+def _bounded(recording: Recording) -> Recording:
+    """Let `read` run past either end, as a slice does, whatever the format."""
+
+    def read(start: int, stop: int) -> Floats:
+        start, stop = max(start, 0), min(stop, recording.n_times)
+        if start >= stop:
+            return np.empty((recording.layout.n_channels, 0))
+        return recording.read(start, stop)
+
+    return replace(recording, read=read)
+
+
+def _events_beside(path: Path) -> tuple[Annotation, ...]:
+    if not (events_file := events_file_beside(path)):
+        return ()
+    try:
+        return read_events(events_file)
+    except InputError as error:  # the samples are still of use
+        log.warning(f"The events beside {path.name} are left out. {error}")
+        return ()
+
+
+def _merged(sources: Iterable[Sequence[Annotation]], sfreq: float) -> tuple[Annotation, ...]:
+    """Join the sources. Where two give one label within a sample, the later source is kept."""
+    kept: dict[tuple[str, float], Annotation] = {}
+    for source in sources:
+        keyed = {(a.label, round(a.onset * sfreq, 0)): a for a in source}
+        for label, sample in keyed:
+            for near in (sample - 1, sample + 1):
+                kept.pop((label, near), None)
+        kept |= keyed
+    return tuple(sorted(kept.values()))

@@ -1,0 +1,86 @@
+"""Turning trigger channels and marker columns into annotations."""
+
+import logging
+from collections.abc import Iterable
+
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._recordings.recording import Annotation, Recording
+
+log = logging.getLogger(__name__)
+
+Run = tuple[int, int, float]  # its first sample, its length and its code
+
+# A line that changes more often than this is a signal, and its changes are no events.
+_MOST_CHANGES_A_SAMPLE = 0.2
+_CHANGES_ALWAYS_ALLOWED = 100
+
+
+class _Line:
+    """Collects the changes of one trigger line, piece by piece."""
+
+    def __init__(self) -> None:
+        self._starts: list[int] = []
+        self._codes: list[float] = []
+        self._length = 0
+        self._is_signal = False
+
+    def add(self, piece: Floats) -> None:
+        if self._is_signal:
+            return
+        codes = np.where(np.isfinite(piece), piece, 0.0)
+        changes = np.flatnonzero(np.diff(codes, prepend=self._codes[-1] if self._codes else 0.0))
+        self._starts += (self._length + changes).tolist()
+        self._codes += codes[changes].tolist()
+        self._length += len(piece)
+        allowed = max(_CHANGES_ALWAYS_ALLOWED, _MOST_CHANGES_A_SAMPLE * self._length)
+        self._is_signal = len(self._starts) > allowed
+
+    def runs(self) -> list[Run] | None:
+        if self._is_signal:
+            return None
+        if self._starts == [0]:  # it never moved
+            return []
+        ends = [*self._starts[1:], self._length]
+        return [
+            (start, end - start, code)
+            for start, end, code in zip(self._starts, ends, self._codes, strict=False)
+            if code
+        ]
+
+
+def trigger_runs(pieces: Iterable[Floats]) -> list[Run] | None:
+    """Return each stretch with a code other than 0, or None if the line is really a signal."""
+    line = _Line()
+    for piece in pieces:
+        line.add(piece)
+    return line.runs()
+
+
+def code_label(code: float) -> str:
+    """Write a code as users type it: ``1``, not ``1.0``."""
+    return f"{code:.0f}" if code % 1 == 0 else f"{code:.6g}"
+
+
+def run_annotation(start: int, length: int, label: str, sfreq: float) -> Annotation:
+    """A code on a single sample marks a moment; one that is held marks a stretch."""
+    return Annotation(start / sfreq, length / sfreq if length > 1 else 0.0, label)
+
+
+def trigger_annotations(recording: Recording) -> list[Annotation]:
+    """Read the events of every ``stim`` channel, in one pass."""
+    layout = recording.layout
+    lines = {index: _Line() for index, kind in enumerate(layout.ch_types) if kind == "stim"}
+    for piece in recording.pieces() if lines else ():
+        for index, line in lines.items():
+            line.add(piece[index])
+    annotations = []
+    for index, line in lines.items():
+        if (runs := line.runs()) is None:
+            log.info(f"'{layout.ch_names[index]}' changes too often to be read as events.")
+        annotations += [
+            run_annotation(start, length, code_label(code), layout.sfreq)
+            for start, length, code in runs or ()
+        ]
+    return annotations
