@@ -1,0 +1,69 @@
+"""Validated, immutable documents, such as settings and scenarios, with errors a user can act on."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from rtcomplexity._core.errors import InputError, suggestion
+from rtcomplexity._core.limits import MAX_SETTINGS_BYTES
+from rtcomplexity._core.text import read_text
+
+Choice = TypeVar("Choice")
+AnyCase = Annotated[
+    Choice, BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+]
+
+
+class Table(BaseModel):
+    """A table whose keys may be in any letter case, and where a misspelt key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        lowered = {str(key).strip().lower(): value for key, value in table.items()}
+        if len(lowered) < len(table):
+            raise ValueError("a key stands twice, in different letter case. Keep one of them.")
+        version = lowered.get("format_version", 1)
+        if isinstance(version, int) and version > 1:
+            raise ValueError(f"its format, version {version}, is newer. Upgrade rtcomplexity.")
+        for key, value in lowered.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"'{key}' cannot be true or false. Give it a value.")
+        return lowered
+
+
+AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def validated(kind: type[AnyTable], content: object, source: str) -> AnyTable:
+    """Build a table from plain data, or name the first field that is wrong."""
+    try:
+        return kind.model_validate(content)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        field = ".".join(part for part in error["loc"] if isinstance(part, str) and "[" not in part)
+        problem = error["msg"].removeprefix("Value error, ")
+        if error["type"] not in ("value_error", "missing"):
+            problem += f", but it is {error['input']!r:.60}."
+        raise InputError(f"In {source}{', ' * bool(field)}{field}: {problem}") from None
+
+
+def load_toml(kind: type[AnyTable], path: Path) -> AnyTable:
+    """Read and validate a TOML file."""
+    try:
+        content = tomllib.loads(read_text(path, MAX_SETTINGS_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write `key = value`, with a decimal point in "
+            'numbers, straight "quotes" around text, and # before a comment.'
+        ) from None
+    return validated(kind, content, str(path))

@@ -1,0 +1,121 @@
+"""The detector's settings. ``configs/paper.toml`` spells out the defaults."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from rtcomplexity._core.channels import canonical
+from rtcomplexity._core.errors import suggestion
+from rtcomplexity._core.limits import MAX_WINDOW_SECONDS
+from rtcomplexity._core.schema import AnyCase, Table, load_toml, validated
+from rtcomplexity._core.shipped import file_or_shipped
+from rtcomplexity._detection.filters import SFREQ
+
+BASE_TRACES = ("omega_spatial", "omega_temporal", "omega_spatiotemporal", "mu_power")
+
+
+def _check_band(band: tuple[float, float]) -> tuple[float, float]:
+    if not 0.05 <= band[0] < band[1] <= 60:
+        raise ValueError(f"{list(band)} must be [low, high] within 0.05 to 60 Hz.")
+    return band
+
+
+def _check_pair(pair: tuple[str, ...]) -> tuple[str, ...]:
+    if len(pair) not in (1, 2) or len({canonical(name).casefold() for name in pair}) < len(pair):
+        raise ValueError(f"{list(pair)} must name two different channels, or one alone.")
+    return pair
+
+
+Band = Annotated[tuple[float, float], AfterValidator(_check_band)]
+
+
+class Channels(Table):
+    pair: Annotated[tuple[str, ...], AfterValidator(_check_pair)] = ("C3", "C4")
+    spatial: AnyCase[Literal["auto", "all", "pair"] | tuple[str, ...]] = "auto"
+    exclude: tuple[str, ...] = ()
+
+
+class Bands(Table):
+    signal: Band = (1.0, 40.0)
+    mu: Band = (8.0, 12.0)
+
+
+class Window(Table):
+    length: float = Field(4.0, ge=0.25, le=MAX_WINDOW_SECONDS)
+    hop: float = Field(1.0, ge=1 / 16, le=MAX_WINDOW_SECONDS)
+
+    @property
+    def n_times(self) -> int:
+        return round(self.length * SFREQ)
+
+
+class Embedding(Table):
+    temporal_dim: int = Field(20, ge=2, le=200)
+    temporal_lag: int = Field(1, ge=1)
+    spatiotemporal_dim: int = Field(5, ge=1, le=100)
+    spatiotemporal_lag: int = Field(5, ge=1)
+
+
+class DipTestSettings(Table):
+    trace: AnyCase[str] = "omega_spatiotemporal"
+    method: AnyCase[Literal["trailing", "sections"]] = "trailing"
+    direction: AnyCase[Literal["dip", "rise"]] = "dip"
+    level: float = Field(0.05, gt=0, le=0.5)
+    section: float = Field(1.0, ge=0.25, le=MAX_WINDOW_SECONDS)
+    history: int = Field(30, ge=5, le=10_000)
+    refractory: float = Field(1.0, ge=0, le=60)
+
+
+class Settings(Table):
+    format_version: Literal[1] = 1
+    label: str = Field("movement", pattern=r"^\w[\w ./-]{0,63}$")
+    channels: Channels = Field(default_factory=Channels)
+    bands: Bands = Field(default_factory=Bands)
+    window: Window = Field(default_factory=Window)
+    embedding: Embedding = Field(default_factory=Embedding)
+    test: DipTestSettings = Field(default_factory=DipTestSettings)
+    measures: dict[AnyCase[str], dict[AnyCase[str], bool | int | float | str]] = {}
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        window, embedding = self.window, self.embedding
+        if window.hop > window.length:
+            raise ValueError("window.hop is longer than window.length. Shorten the hop.")
+        for name, dim, lag in (
+            ("temporal", embedding.temporal_dim, embedding.temporal_lag),
+            ("spatiotemporal", embedding.spatiotemporal_dim, embedding.spatiotemporal_lag),
+        ):
+            if (needed := (dim - 1) * lag + dim) > window.n_times:
+                raise ValueError(
+                    f"the {name} embedding needs a window.length of {needed / SFREQ:g} s. "
+                    f"Lengthen the window, or lower embedding.{name}_dim or {name}_lag."
+                )
+        if self.bands.mu[1] - self.bands.mu[0] < 1 / window.length:
+            raise ValueError("bands.mu is narrower than the window can resolve. Widen it.")
+        if self.test.trace not in (traces := (*BASE_TRACES, *self.measures)):
+            raise ValueError(
+                f"test.trace '{self.test.trace}' is not computed; a measure needs a table under "
+                f"[measures]. {suggestion(self.test.trace, traces)}"
+            )
+        return self
+
+    def changed(self, source: str, **tables: Mapping[str, Any]) -> "Settings":
+        """Return a validated copy, as in ``changed("--pair", channels={"pair": pair})``."""
+        content = self.model_dump()
+        for name, values in tables.items():
+            content[name].update(values)
+        return validated(Settings, content, source)
+
+
+Config = str | Path | Mapping[str, Any] | Settings | None
+
+
+def load_settings(config: Config) -> Settings:
+    """Return the settings for a preset's name, a path, a mapping like the TOML, or None."""
+    if isinstance(config, Settings):
+        return config
+    if config is None or isinstance(config, Mapping):
+        return validated(Settings, config or {}, "the settings")
+    return load_toml(Settings, file_or_shipped(config, "configs", "preset"))

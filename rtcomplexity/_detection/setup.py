@@ -1,0 +1,48 @@
+"""What a detector is made from, before it meets a signal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtcomplexity._detection.settings import Config, Settings, load_settings
+
+if TYPE_CHECKING:
+    from rtcomplexity._detection.learned.model import Model
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Settings and, if it is calibrated, a model."""
+
+    settings: Settings
+    model: "Model | None" = None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the traces. `score` is always there, so that outlets outlive a new model."""
+        return (
+            *("time", "omega_spatial", "omega_temporal", "omega_spatiotemporal", "mu_power"),
+            *("p_value", "score", "flagged", "bad_channels", *self.settings.measures),
+        )
+
+    def with_pair(self, pair: Sequence[str]) -> "Setup":
+        return Setup(self.settings.changed("--pair", channels={"pair": pair}), self.model)
+
+
+def load_setup(
+    config: Config = None,
+    model: "str | Path | Model | None" = None,
+    pair: Sequence[str] | None = None,
+) -> Setup:
+    """Resolve ``--config``, ``--model`` and ``--pair``. A model brings its settings and its hop."""
+    if isinstance(model, str | Path):
+        from rtcomplexity._detection.learned.model import load_model
+
+        model = load_model(Path(model))
+    if model is None:
+        setup = Setup(load_settings(config))
+    else:
+        settings = model.settings if config is None else load_settings(config)
+        setup = Setup(settings.changed("the model", window={"hop": model.hop}), model)
+    return setup.with_pair(pair) if pair else setup

@@ -1,0 +1,70 @@
+"""Gram matrices of channels and of delay embeddings, without building the embeddings.
+
+Each takes ``data`` of shape (n_channels, n_times), C-ordered, and the samples [start, stop).
+"""
+
+import numpy as np
+from numpy import uint64
+
+from rtcomplexity._core.arrays import Floats, Ints
+from rtcomplexity._core.jit import vector_kernel
+
+
+@vector_kernel
+def add_channel_gram(data: Floats, rows: Ints, start: int, stop: int, gram: Floats) -> None:
+    """Add the products of the chosen rows to `gram` (n_rows, n_rows)."""
+    size = len(rows)
+    tile = np.empty((3, 3))
+    # Nine sums at a time share six loads. Edge tiles repeat the last row, and drop the repeats.
+    for i in range(0, size, 3):
+        a0, a1, a2 = _three_rows(rows, i)
+        for j in range(0, i + 1, 3):
+            b0, b1, b2 = _three_rows(rows, j)
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = 0.0
+            for t in range(uint64(start), uint64(stop)):
+                x0, x1, x2 = data[a0, t], data[a1, t], data[a2, t]
+                y0, y1, y2 = data[b0, t], data[b1, t], data[b2, t]
+                s00, s01, s02 = s00 + x0 * y0, s01 + x0 * y1, s02 + x0 * y2
+                s10, s11, s12 = s10 + x1 * y0, s11 + x1 * y1, s12 + x1 * y2
+                s20, s21, s22 = s20 + x2 * y0, s21 + x2 * y1, s22 + x2 * y2
+            tile[0, 0], tile[0, 1], tile[0, 2] = s00, s01, s02
+            tile[1, 0], tile[1, 1], tile[1, 2] = s10, s11, s12
+            tile[2, 0], tile[2, 1], tile[2, 2] = s20, s21, s22
+            for p in range(i, min(i + 3, size)):
+                for q in range(j, min(j + 3, p + 1)):
+                    gram[p, q] += tile[p - i, q - j]
+                    gram[q, p] = gram[p, q]
+
+
+@vector_kernel
+def _three_rows(rows: Ints, first: int) -> tuple[uint64, uint64, uint64]:
+    last = len(rows) - 1
+    second, third = min(first + 1, last), min(first + 2, last)
+    return uint64(rows[first]), uint64(rows[second]), uint64(rows[third])
+
+
+@vector_kernel
+def delay_gram(data: Floats, rows: Ints, start: int, stop: int, dim: int, lag: int) -> Floats:
+    """Return the Gram matrix of the rows' delay embeddings, side by side.
+
+    Along a diagonal the sums differ only at their two ends, so each takes one full dot product.
+    """
+    n_vectors = stop - start - (dim - 1) * lag
+    gram = np.empty((len(rows) * dim, len(rows) * dim))
+    for a in range(len(rows)):
+        for b in range(len(rows)):
+            x, y = uint64(rows[a]), uint64(rows[b])
+            for offset in range(1 if b > a else 0, dim):
+                ahead = uint64(offset * lag)
+                total = 0.0
+                for t in range(uint64(start), uint64(start + n_vectors)):
+                    total += data[x, t] * data[y, t + ahead]
+                for i in range(dim - offset):
+                    if i > 0:
+                        for t in range(uint64(start + (i - 1) * lag), uint64(start + i * lag)):
+                            end = t + uint64(n_vectors)
+                            total += data[x, end] * data[y, end + ahead]
+                            total -= data[x, t] * data[y, t + ahead]
+                    row, column = a * dim + i, b * dim + i + offset
+                    gram[row, column] = gram[column, row] = total
+    return gram
