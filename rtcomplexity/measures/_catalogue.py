@@ -5,22 +5,33 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
+from rtcomplexity import measures
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError, suggestion
-from rtcomplexity.measures import _entropy, _singular
 from rtcomplexity.measures._estimate import Estimate, explain
 from rtcomplexity.measures._parameters import check_parameters
 
 Option = int | float | str | bool
 
 _FUNCTIONS: tuple[Callable[..., float], ...] = (
-    _singular.singular_entropy,
-    _singular.first_value_entropy,
-    _singular.fisher_information,
-    _entropy.approximate_entropy,
-    _entropy.sample_entropy,
-    _entropy.spectral_entropy,
-    _entropy.kolmogorov_entropy,
+    measures.temporal_omega,
+    measures.singular_entropy,
+    measures.first_value_entropy,
+    measures.fisher_information,
+    measures.approximate_entropy,
+    measures.sample_entropy,
+    measures.spectral_entropy,
+    measures.kolmogorov_entropy,
+    measures.correlation_dimension,
+    measures.capacity_dimension,
+    measures.information_dimension,
+    measures.hurst_exponent,
+    measures.lyapunov_rosenstein,
+    measures.lyapunov_wolf,
+    measures.third_order_autocovariance,
+    measures.time_reversal_asymmetry,
+    measures.prediction_error,
+    measures.delay_vector_variance,
 )
 SCALAR_MEASURES: Mapping[str, Callable[..., float]] = MappingProxyType(
     {function.__name__: function for function in _FUNCTIONS}
@@ -44,9 +55,10 @@ class BoundMeasure:
     parameters: dict[str, Option]
 
     def __call__(self, window: Floats) -> float:
-        return self.explain(window).value
+        return self._explained(window).value
 
-    def explain(self, window: Floats) -> Estimate[float]:
+    def _explained(self, window: Floats) -> Estimate[float]:
+        """The hook that `explain` calls."""
         try:
             return explain(SCALAR_MEASURES[self.name], window, **self.parameters)
         except InputError as error:

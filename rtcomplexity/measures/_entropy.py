@@ -80,7 +80,7 @@ def spectral_entropy(x: ArrayLike) -> Estimate[float]:
 
 @scalar_measure
 def kolmogorov_entropy(
-    x: ArrayLike, dim: int, lag: int, *, tolerance: float = 0.5, theiler: int | None = None
+    x: ArrayLike, dim: int = 5, lag: int = 1, *, tolerance: float = 0.5, theiler: int | None = None
 ) -> Estimate[float]:
     """Return the rate at which close orbits part, in nats a sample.
 

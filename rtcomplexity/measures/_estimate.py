@@ -62,7 +62,7 @@ def explain(
 
 
 def estimator(
-    missing: Value,
+    missing: object,
 ) -> Callable[[Callable[Parameters, Estimate[Value]]], Callable[Parameters, Value]]:
     """Turn a function that returns an `Estimate` into a public one that returns its value.
 
@@ -72,7 +72,7 @@ def estimator(
     def decorate(body: Callable[Parameters, Estimate[Value]]) -> Callable[Parameters, Value]:
         signature = inspect.signature(body)
 
-        def explained(*args: Any, **kwargs: Any) -> Estimate[Value]:
+        def explained(*args: Any, **kwargs: Any) -> Estimate[Any]:
             given = signature.bind(*args, **kwargs).arguments
             for name, value in given.items():
                 if value is not signature.parameters[name].default:
@@ -99,4 +99,6 @@ def estimator(
     return decorate
 
 
-scalar_measure = estimator(math.nan)
+def scalar_measure(body: Callable[Parameters, Estimate[float]]) -> Callable[Parameters, float]:
+    """As `estimator`, for a single number that may be NaN."""
+    return estimator(math.nan)(body)

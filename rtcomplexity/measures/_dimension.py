@@ -1,0 +1,136 @@
+"""Correlation, capacity and information dimension."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtcomplexity._core.arrays import Floats, Ints
+from rtcomplexity._core.jit import kernel
+from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateError, scalar_measure
+from rtcomplexity.measures._neighbours import as_columns, squared_distances
+from rtcomplexity.measures._scaling import fit_scaling_region
+from rtcomplexity.measures._series import (
+    embed,
+    resolution,
+    shannon_entropy,
+    span,
+    standardised,
+    theiler_window,
+)
+
+_FEWEST_POINTS = 100
+_REMEDY = "use more samples or a lower dim"
+
+# A float's exponent and first two mantissa bits are its bin on a log scale, with no logarithm.
+_BIN_SHIFT = 50
+_N_BINS = 1 << (63 - _BIN_SHIFT)
+_SMALLEST_RADIUS = 1e-6
+_FEWEST_PAIRS = 50
+_LARGEST_SHARE = 0.1
+# Below a few steps of the converter the points form a lattice, and C(r) is a staircase.
+_FEWEST_STEPS = 3
+
+_GRID_RATIO = 1.15
+_FEWEST_BOXES = 8
+_FEWEST_POINTS_A_BOX = 4
+
+
+@scalar_measure
+def correlation_dimension(
+    x: ArrayLike, dim: int, lag: int, *, theiler: int | None = None
+) -> Estimate[float]:
+    """Return the Grassberger-Procaccia dimension of `x`, shape (n_times,).
+
+    C(r) is the share of pairs of delay vectors closer than r, leaving out pairs within `theiler`
+    samples of each other (by default, the mean period). The dimension is the slope of ln C(r)
+    against ln r, over its longest straight stretch between sampling noise and saturation.
+
+    Noise fills any space, so a result near `dim` means no low-dimensional structure was seen.
+    """
+    series = standardised(x, span(dim, lag) + 2 * (theiler or 0) + _FEWEST_POINTS)
+    window = theiler_window(series, dim, lag, theiler)
+    counts = _count_pairs(as_columns(embed(series, dim, lag)), window)
+    bins = np.flatnonzero(counts)
+    radii = np.sqrt(((bins + 1) << _BIN_SHIFT).view(np.float64))
+    pairs = np.cumsum(counts[bins])
+    shares = pairs / pairs[-1]
+
+    copies = counts[bins][radii < _SMALLEST_RADIUS].sum()
+    smallest = max(_FEWEST_STEPS * resolution(series), _SMALLEST_RADIUS)
+    start = max(
+        np.searchsorted(pairs, max(_FEWEST_PAIRS, 10 * copies)), np.searchsorted(radii, smallest)
+    )
+    candidates = slice(start, np.searchsorted(shares, _LARGEST_SHARE))
+    curve = Curve(np.log(radii), np.log(shares), "ln r", "ln C(r)", candidates)
+    # Counting noise rules while there are fewer pairs than points.
+    trust = pairs / (pairs + series.size)
+    return fit_scaling_region(curve, fewest=4, scatter=0.025, remedy=_REMEDY, weights=trust)
+
+
+@scalar_measure
+def capacity_dimension(x: ArrayLike, dim: int = 2, lag: int = 1) -> Estimate[float]:
+    """Return the box-counting dimension: the slope of ln(boxes occupied) against ln(1 / size).
+
+    Rarely visited boxes are missed, so it reads low, and the samples needed grow about tenfold
+    with each dimension. Prefer `correlation_dimension` above a `dim` of 3.
+    """
+    return _box_dimension(x, dim, lag, lambda counts: math.log(counts.size), "ln N(size)")
+
+
+@scalar_measure
+def information_dimension(x: ArrayLike, dim: int = 2, lag: int = 1) -> Estimate[float]:
+    """Return the slope of the entropy of the boxes' occupancy against ln(1 / size).
+
+    It needs as many samples as `capacity_dimension`, but rarely visited boxes matter less.
+    """
+    return _box_dimension(
+        x, dim, lag, lambda counts: shannon_entropy(counts / counts.sum()), "entropy (nats)"
+    )
+
+
+@kernel
+def _count_pairs(columns: Floats, theiler: int) -> Ints:
+    """Return a histogram of the squared distances, binned by their leading bits."""
+    n_points = columns.shape[1]
+    counts = np.zeros(_N_BINS, np.int64)
+    distances = np.empty(n_points)
+    bits = distances.view(np.uint64)
+    for i in range(n_points - theiler - 1):
+        n_later = n_points - i - theiler - 1
+        squared_distances(columns, i + theiler + 1, columns[:, i].copy(), distances[:n_later])
+        for j in range(n_later):
+            counts[bits[j] >> np.uint64(_BIN_SHIFT)] += 1
+    return counts
+
+
+def _box_dimension(
+    x: ArrayLike, dim: int, lag: int, score: Callable[[Ints], float], label: str
+) -> Estimate[float]:
+    series = standardised(x, span(dim, lag) + _FEWEST_POINTS)
+    extent = float(np.ptp(series))
+    # Grids divide the range exactly, as a part-filled row of boxes would flatten the slope.
+    points = embed((series - series.min()) / extent * (1 - 1e-12), dim, lag)
+    finest = extent / max(_FEWEST_STEPS * resolution(series), _SMALLEST_RADIUS)
+    sizes, scores, too_coarse = [], [], 0
+    divisions = 2
+    while divisions <= finest:
+        counts = _occupancy(points * divisions)
+        if counts.size * _FEWEST_POINTS_A_BOX > len(points):
+            break
+        sizes.append(extent / divisions)
+        scores.append(score(counts))
+        too_coarse += counts.size < _FEWEST_BOXES
+        divisions = math.ceil(divisions * _GRID_RATIO)
+    curve = Curve(-np.log(sizes), np.array(scores), "ln(1 / size)", label, slice(too_coarse, None))
+    return fit_scaling_region(curve, fewest=4, scatter=0.04, remedy=_REMEDY)
+
+
+def _occupancy(positions: Floats) -> Ints:
+    """Return how many points lie in each occupied box of the unit grid."""
+    boxes = np.zeros(len(positions), np.int64)
+    for cells in positions.T.astype(np.int64):
+        # Renumbering after each axis keeps the labels from overflowing.
+        boxes = np.unique(boxes * (cells.max() + 1) + cells, return_inverse=True)[1]
+    return np.bincount(boxes)

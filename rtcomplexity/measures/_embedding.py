@@ -1,0 +1,180 @@
+"""Choosing the lag and the dimension of a delay embedding from the data.
+
+Each function returns None where its criterion is never met; `explain` gives the curve either way.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity.measures._dimension import correlation_dimension
+from rtcomplexity.measures._estimate import Curve, Estimate, estimator, explain
+from rtcomplexity.measures._local_models import prediction_error
+from rtcomplexity.measures._neighbours import nearest_neighbours
+from rtcomplexity.measures._series import (
+    embed,
+    resolution,
+    shannon_entropy,
+    span,
+    standardised,
+    theiler_window,
+)
+
+_FEWEST_POINTS = 100
+# Kennel, Brown and Abarbanel's limits: on the growth of a distance, and on its size.
+_FALSE_GROWTH = 15.0
+_FALSE_DISTANCE = 2.0
+_SETTLED_SIZES = 5
+_MUTATION_RATE = 0.3
+
+
+@estimator(missing=None)
+def lag_by_mutual_information(
+    x: ArrayLike, max_lag: int | None = None, *, bins: int = 16
+) -> Estimate[int | None]:
+    """Return the first lag at which the mutual information of x(t) and x(t + lag) has a minimum.
+
+    The search goes up to `max_lag`, by default a quarter of the series. It suits sampled flows
+    such as EEG. For a map, where the information only decays, use a lag of 1.
+    """
+    series = standardised(x, (max_lag or 0) + _FEWEST_POINTS)
+    # Each sample is shared between its two nearest bins. Hard edges make false minima.
+    position = (series - series.min()) / np.ptp(series) * (bins - 1)
+    shares = np.maximum(0, 1 - np.abs(position[:, np.newaxis] - np.arange(bins)))
+    information: list[float] = []
+    for lag in range(1, (max_lag or series.size // 4) + 2):
+        joint = shares[:-lag].T @ shares[lag:] / (series.size - lag)
+        apart = shannon_entropy(joint.sum(axis=0)) + shannon_entropy(joint.sum(axis=1))
+        information.append(apart - shannon_entropy(joint))
+        if lag > 1 and information[-1] > information[-2]:
+            return _chosen(lag - 1, information, "lag", "mutual information (nats)")
+    reason = "the mutual information has no minimum up to max_lag"
+    return _chosen(None, information, "lag", "mutual information (nats)", reason)
+
+
+@estimator(missing=None)
+def dim_by_false_neighbours(
+    x: ArrayLike, lag: int, max_dim: int = 10, *, threshold: float = 0.02
+) -> Estimate[int | None]:
+    """Return the lowest dimension in which at most `threshold` of nearest neighbours are false.
+
+    A neighbour is false if one more coordinate throws it far away: it was close only in
+    projection. Noise keeps many false neighbours in every dimension.
+    """
+    series = standardised(x, max_dim * lag + _FEWEST_POINTS)
+    shares: list[float] = []
+    for dim in range(1, max_dim + 1):
+        shares.append(_false_share(series, dim, lag))
+        if shares[-1] <= threshold:
+            return _chosen(dim, shares, "dim", "share of false neighbours")
+    reason = f"over {threshold:.0%} of neighbours are false up to max_dim, as in noise"
+    return _chosen(None, shares, "dim", "share of false neighbours", reason)
+
+
+@estimator(missing=None)
+def dim_by_saturation(
+    x: ArrayLike, lag: int, max_dim: int = 10, *, threshold: float = 0.05
+) -> Estimate[int | None]:
+    """Return one more than the dimension above which the correlation dimension stops growing.
+
+    It has stopped if the next two dimensions raise it by less than the share `threshold`. A short
+    series also levels off, for want of points: trust no plateau above 2 log10(n_times).
+    """
+    series = standardised(x, span(max_dim, lag) + _FEWEST_POINTS)
+    values = [explain(correlation_dimension, series, d, lag).value for d in range(1, max_dim + 1)]
+    for dim in range(1, max_dim - 1):
+        if all(value < (1 + threshold) * values[dim - 1] for value in values[dim : dim + 2]):
+            return _chosen(dim + 1, values, "dim", "correlation dimension")
+    reason = "the correlation dimension still grows at max_dim, as in noise"
+    return _chosen(None, values, "dim", "correlation dimension", reason)
+
+
+@estimator(missing=None)
+def dim_by_singular_spectrum(
+    x: ArrayLike, lag: int = 1, max_dim: int = 150, *, threshold: float = 0.01
+) -> Estimate[int | None]:
+    """Return the embedding size at which the singular spectrum converges.
+
+    That is the first of five sizes in a row at which one more coordinate moves the spectrum,
+    normalised to sum 1, by a Euclidean distance under `threshold`.
+    """
+    largest = max_dim + _SETTLED_SIZES
+    points = embed(standardised(x, span(largest, lag) + largest), largest, lag)
+    gram = points.T @ points
+    changes: list[float] = []
+    previous = np.ones(1)
+    for size in range(2, largest + 1):
+        spectrum = np.sqrt(np.maximum(np.linalg.eigvalsh(gram[:size, :size])[::-1], 0))
+        spectrum /= spectrum.sum() or 1.0
+        changes.append(math.dist(spectrum, [*previous, 0.0]))
+        previous = spectrum
+        if size > _SETTLED_SIZES and max(changes[-_SETTLED_SIZES:]) < threshold:
+            return _chosen(size - _SETTLED_SIZES, changes, "dim", "change in the spectrum")
+    reason = "the singular spectrum still changes at max_dim"
+    return _chosen(None, changes, "dim", "change in the spectrum", reason)
+
+
+@estimator(missing=None)
+def embedding_by_prediction(
+    x: ArrayLike,
+    max_dim: int = 10,
+    max_lag: int = 10,
+    *,
+    population: int = 12,
+    generations: int = 10,
+    seed: int = 0,
+) -> Estimate[tuple[int, int] | None]:
+    """Return the (dim, lag) with the least `prediction_error` that a genetic search finds.
+
+    Parents win tournaments of two, children mix their genes and sometimes mutate, and the best
+    pair always survives. Smooth signals such as EEG favour a lag of 1 and a high dimension.
+    """
+    longest = span(max_dim, max_lag)
+    series = standardised(x, longest + max(_FEWEST_POINTS, 4 * max_dim + 5))
+
+    @functools.cache
+    def error(pair: tuple[int, int]) -> float:
+        # Every candidate predicts the same samples, whatever history it needs.
+        value = explain(prediction_error, series[longest - span(*pair) :], *pair).value
+        return math.inf if math.isnan(value) else value
+
+    rng = np.random.default_rng(seed)
+    limits = np.array([max_dim, max_lag])
+    genes = rng.integers(1, limits, (population, 2), endpoint=True)
+    history = []
+    for _ in range(generations):
+        genes = np.array(sorted(map(tuple, genes.tolist()), key=error))
+        dim, lag = genes[0].tolist()
+        history.append(error((dim, lag)))
+        # The population is in order, so the lower of two places wins its tournament.
+        parents = rng.integers(population, size=(2, population - 1, 2)).min(axis=0)
+        children = genes[parents, [0, 1]]
+        leaps = rng.choice([-3, -2, -1, -1, 1, 1, 2, 3], children.shape)
+        children += leaps * (rng.random(children.shape) < _MUTATION_RATE)
+        genes[1:] = np.clip(children, 1, limits)
+    steps = np.arange(1.0, generations + 1)
+    curve = Curve(steps, np.array(history), "generation", "least prediction error", slice(-1, None))
+    return Estimate((dim, lag), curve)
+
+
+def _false_share(series: Floats, dim: int, lag: int) -> float:
+    longer = embed(series, dim + 1, lag)
+    window = theiler_window(series, dim + 1, lag, None)
+    partners = nearest_neighbours(longer[:, :-1], np.arange(len(longer)), len(longer), 1, window)
+    gaps = longer - longer[partners[:, 0]]
+    before = np.maximum(np.linalg.norm(gaps[:, :-1], axis=1), max(resolution(series) / 2, 1e-9))
+    thrown = np.abs(gaps[:, -1]) > _FALSE_GROWTH * before
+    return float((thrown | (np.linalg.norm(gaps, axis=1) > _FALSE_DISTANCE)).mean())
+
+
+def _chosen(
+    choice: int | None, values: Sequence[float], x_label: str, y_label: str, reason: str = ""
+) -> Estimate[int | None]:
+    """Wrap a choice with the values that were tried, which are for 1, 2, 3 and so on."""
+    fitted = slice(choice - 1, choice) if choice else slice(0, 0)
+    curve = Curve(np.arange(1.0, len(values) + 1), np.array(values), x_label, y_label, fitted)
+    return Estimate(choice, curve, reason)
