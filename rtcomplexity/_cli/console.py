@@ -37,6 +37,13 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
 
 
-def progress_bar(total: float, description: str, unit: str) -> Any:
+def progress_bar(total: float | None, description: str, unit: str) -> Any:
     """Return a tqdm bar on standard error, to be used as a context manager."""
     return tqdm(total=total, desc=printable(description), unit=unit, file=sys.stderr, leave=False)
+
+
+def seconds_bar(total: float | None, description: str) -> Any:
+    """Return a `progress_bar` that counts the seconds of a recording."""
+    bar = progress_bar(total, description, "s")
+    bar.bar_format = "{l_bar}{bar}| {n:.0f}/{total:.0f} s" if total else "{desc}: {n:.0f} s"
+    return bar

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 
 from rtcomplexity._core.errors import InputError
 
+# The source_id of each of a run's outlets starts with this, on the network and in a recording.
+OUR_SOURCE = "rtcomplexity:"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -31,3 +34,6 @@ class Layout:
                 "Give one label for each channel, in order."
             )
         return replace(self, sfreq=sfreq or self.sfreq, ch_names=tuple(labels or self.ch_names))
+
+
+MARKER_LAYOUT = Layout(0.0, ("marker",), ("marker",), ("",))

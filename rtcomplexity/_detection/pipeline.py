@@ -99,6 +99,15 @@ class Pipeline:
             hop.values[name] = self._meter.measure(name, None if in_a_hurry else hop.pair_samples)
         return [hop.values[name] for name in self.columns]
 
+    def samples_until_hop(self, position: int) -> int:
+        """Return how many samples must follow the first `position` to end a hop."""
+        elapsed = position * SFREQ / self.layout.sfreq - self._n_window
+        steps_a_hop = self._test.steps_a_hop
+        step = math.floor(elapsed / (self._stride * steps_a_hop)) * steps_a_hop
+        while (needed := self._conditioner.inputs_for(self._end_of(step))) <= position:
+            step += steps_a_hop
+        return needed - position
+
     def finish(self) -> Event | None:
         """Return the event of a peak that is still open."""
         return self._peaks.finish()

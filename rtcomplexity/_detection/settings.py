@@ -43,8 +43,8 @@ class Bands(Table):
 
 
 class Window(Table):
-    length: float = Field(4.0, ge=0.25, le=MAX_WINDOW_SECONDS)
-    hop: float = Field(1.0, ge=1 / 16, le=MAX_WINDOW_SECONDS)
+    length: float = Field(default=4.0, ge=0.25, le=MAX_WINDOW_SECONDS)
+    hop: float = Field(default=1.0, ge=1 / 16, le=MAX_WINDOW_SECONDS)
 
     @property
     def n_times(self) -> int:
@@ -52,31 +52,33 @@ class Window(Table):
 
 
 class Embedding(Table):
-    temporal_dim: int = Field(20, ge=2, le=200)
-    temporal_lag: int = Field(1, ge=1)
-    spatiotemporal_dim: int = Field(5, ge=1, le=100)
-    spatiotemporal_lag: int = Field(5, ge=1)
+    temporal_dim: int = Field(default=20, ge=2, le=200)
+    temporal_lag: int = Field(default=1, ge=1)
+    spatiotemporal_dim: int = Field(default=5, ge=1, le=100)
+    spatiotemporal_lag: int = Field(default=5, ge=1)
 
 
 class DipTestSettings(Table):
     trace: AnyCase[str] = "omega_spatiotemporal"
     method: AnyCase[Literal["trailing", "sections"]] = "trailing"
     direction: AnyCase[Literal["dip", "rise"]] = "dip"
-    level: float = Field(0.05, gt=0, le=0.5)
-    section: float = Field(1.0, ge=0.25, le=MAX_WINDOW_SECONDS)
-    history: int = Field(30, ge=5, le=10_000)
-    refractory: float = Field(1.0, ge=0, le=60)
+    level: float = Field(default=0.05, gt=0, le=0.5)
+    section: float = Field(default=1.0, ge=0.25, le=MAX_WINDOW_SECONDS)
+    history: int = Field(default=30, ge=5, le=10_000)
+    refractory: float = Field(default=1.0, ge=0, le=60)
 
 
 class Settings(Table):
     format_version: Literal[1] = 1
-    label: str = Field("movement", pattern=r"^\w[\w ./-]{0,63}$")
+    label: str = Field(default="movement", pattern=r"^\w[\w ./-]{0,63}$")
     channels: Channels = Field(default_factory=Channels)
     bands: Bands = Field(default_factory=Bands)
     window: Window = Field(default_factory=Window)
     embedding: Embedding = Field(default_factory=Embedding)
     test: DipTestSettings = Field(default_factory=DipTestSettings)
-    measures: dict[AnyCase[str], dict[AnyCase[str], bool | int | float | str]] = {}
+    measures: dict[AnyCase[str], dict[AnyCase[str], bool | int | float | str]] = Field(
+        default_factory=dict
+    )
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

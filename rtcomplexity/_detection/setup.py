@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.settings import Config, Settings, load_settings
 
 if TYPE_CHECKING:
@@ -25,6 +26,13 @@ class Setup:
             *("time", "omega_spatial", "omega_temporal", "omega_spatiotemporal", "mu_power"),
             *("p_value", "score", "flagged", "bad_channels", *self.settings.measures),
         )
+
+    @property
+    def trace_layout(self) -> Layout:
+        """The traces as a stream, whose stamps take the place of `time`."""
+        names = self.columns[1:]
+        rate = 1 / self.settings.window.hop
+        return Layout(rate, names, ("misc",) * len(names), ("none",) * len(names))
 
     def with_pair(self, pair: Sequence[str]) -> "Setup":
         return Setup(self.settings.changed("--pair", channels={"pair": pair}), self.model)

@@ -1,0 +1,18 @@
+"""Loading LSL for a command."""
+
+import click
+
+
+def start_lsl(local: bool) -> None:
+    """Load liblsl, and confine it if asked. Nothing may touch LSL before this."""
+    try:
+        import pylsl  # noqa: F401
+    except (RuntimeError, OSError) as error:
+        raise click.ClickException(
+            "liblsl could not be loaded; pylsl brings it only for common systems. Install liblsl, "
+            f"and set PYLSL_LIB to the library's path. ({str(error).strip().splitlines()[0]})"
+        ) from error
+    if local:
+        from rtcomplexity._live.loopback import confine_this_process
+
+        confine_this_process()

@@ -1,0 +1,91 @@
+"""The run's side of the window's process.
+
+Reports go to its standard input and requests come from its standard output, as lines of JSON.
+Threads do the waiting, so a frozen or crashed window holds nothing up.
+"""
+
+import logging
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from rtcomplexity._live.mailbox import Mailbox, Watchers
+from rtcomplexity._live.messages import Quit, Ready, decode, encode
+
+if TYPE_CHECKING:
+    from rtcomplexity._live.run import LiveRun
+
+logger = logging.getLogger(__name__)
+
+# -P keeps a stray module in the working folder from shadowing a real one.
+WINDOW_COMMAND = (sys.executable, "-P", "-m", "rtcomplexity._gui")
+_SEND_INTERVAL = 0.015
+
+
+class WindowLink:
+    """Starts the window at once, so that it loads while the detector warms up."""
+
+    def __init__(self, watchers: Watchers, command: Sequence[str] = WINDOW_COMMAND) -> None:
+        pipe = subprocess.PIPE
+        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+        self._watchers = watchers
+        self._mailbox = watchers.add(Mailbox())
+        self._last_words: deque[bytes] = deque(maxlen=3)
+        self._closing = threading.Event()
+        self._stderr_reader = threading.Thread(target=self._keep_last_words, daemon=True)
+        self._stderr_reader.start()
+        threading.Thread(target=self._send, name="to window", daemon=True).start()
+
+    def serve(self, run: "LiveRun") -> None:
+        """Start passing the window's requests to a run."""
+        run.expect_window()
+        threading.Thread(target=self._listen, args=[run], name="from window", daemon=True).start()
+
+    def close(self) -> None:
+        self._closing.set()
+        try:
+            self.process.wait(0.3)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    def _send(self) -> None:
+        assert self.process.stdin
+        with suppress(OSError), self.process.stdin as pipe:
+            while not self._closing.wait(_SEND_INTERVAL):
+                for report in self._mailbox.collect():
+                    pipe.write(encode(report))
+                pipe.flush()
+        self._watchers.remove(self._mailbox)
+
+    def _listen(self, run: "LiveRun") -> None:
+        assert self.process.stdout
+        opened = False
+        with self.process.stdout as pipe:
+            for line in pipe:
+                try:
+                    request = decode(line)
+                except ValueError:
+                    continue  # a library's chatter, or a line that a crash cut short
+                opened |= isinstance(request, Ready)
+                run.handle(request)
+                if isinstance(request, Quit):
+                    return
+        run.lose_window()
+        # Ctrl-C can reach the window a moment before it reaches the run.
+        if not (run.wait(0.3) or self._closing.is_set()):
+            self._stderr_reader.join(1)
+            cause = b" ".join(self._last_words).decode("utf-8", "replace")
+            logger.warning(
+                "The window %s. Detection and recording go on headless. %s",
+                *("crashed" if opened else "could not open", cause),
+            )
+
+    def _keep_last_words(self) -> None:
+        assert self.process.stderr
+        with self.process.stderr as pipe:
+            self._last_words.extend(line.strip() for line in pipe if line.strip())

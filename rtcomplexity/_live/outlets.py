@@ -1,0 +1,43 @@
+"""The outlets of a run. They stay open while senders come and go."""
+
+import socket
+import time
+
+import pylsl
+
+from rtcomplexity._core.layout import MARKER_LAYOUT, OUR_SOURCE, Layout
+from rtcomplexity._detection.setup import Setup
+from rtcomplexity._live.header import Header, describe_stream
+
+_FLUSH_SECONDS = 0.2
+
+
+class Outlets:
+    """``PREFIX-events``, ``PREFIX-traces`` and, for a window's cues, ``PREFIX-cues``."""
+
+    def __init__(self, prefix: str, setup: Setup) -> None:
+        self._prefix = prefix
+        self.source = f"{OUR_SOURCE}{socket.gethostname()}:{prefix}:"
+        self.events = self._open("events", "Markers", "string", MARKER_LAYOUT)
+        self.cues: pylsl.StreamOutlet | None = None
+        self._trace_layout: Layout | None = None
+        self.fit_traces(setup)
+
+    def fit_traces(self, setup: Setup) -> None:
+        """Open the trace outlet, or open it anew if a model has changed its rate."""
+        if (layout := setup.trace_layout) != self._trace_layout:
+            self._trace_layout = layout
+            self.traces = self._open("traces", "Complexity", "double64", layout)
+
+    def open_cues(self) -> None:
+        self.cues = self._open("cues", "Markers", "string", MARKER_LAYOUT)
+
+    def close(self) -> None:
+        """Give the last samples time to leave, since liblsl does not flush."""
+        if self.events.have_consumers() or self.traces.have_consumers():
+            time.sleep(_FLUSH_SECONDS)
+
+    def _open(self, part: str, kind: str, sample_type: str, layout: Layout) -> pylsl.StreamOutlet:
+        name, source_id = f"{self._prefix}-{part}", self.source + part
+        info = describe_stream(name, kind, source_id, sample_type, Header(layout))
+        return pylsl.StreamOutlet(info, max_buffered=3600 if layout.sfreq else 360)

@@ -1,0 +1,58 @@
+"""The preallocated buffer between the inlet's thread and the worker."""
+
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from rtcomplexity._core.arrays import Floats
+
+
+class Block(NamedTuple):
+    """Views into the ring, valid until the next `take`."""
+
+    samples: NDArray[Any]  # (n_times, n_channels), in the stream's own type
+    stamps: Floats
+
+
+class RingBuffer:
+    """For one writer and one reader. When it is full the writer waits: nothing is overwritten."""
+
+    def __init__(self, capacity: int, n_channels: int, dtype: DTypeLike) -> None:
+        self._samples = np.zeros((capacity, n_channels), dtype)
+        self._stamps = np.zeros(capacity)
+        self._capacity = capacity
+        self.n_written = self._n_taken = self._n_freed = 0
+        # The cheapest wake-up that Python has: one lock, handled in C.
+        self._bell: SimpleQueue[None] = SimpleQueue()
+
+    def __len__(self) -> int:
+        return self.n_written - self._n_taken
+
+    def space(self, most: int) -> NDArray[Any]:
+        """Return up to `most` free rows for the writer to fill. There may be none."""
+        start = self.n_written % self._capacity
+        free = self._capacity - (self.n_written - self._n_freed)
+        return self._samples[start : start + min(most, free)]
+
+    def commit(self, stamps: Floats) -> None:
+        """Hand over as many rows of the last `space` as there are stamps."""
+        start = self.n_written % self._capacity
+        self._stamps[start : start + len(stamps)] = stamps
+        self.n_written += len(stamps)
+        if self._bell.empty():
+            self._bell.put(None)
+
+    def take(self, timeout: float, at_least: int = 1) -> Block | None:
+        """Free the previous block and return the next, or None if too little came in time."""
+        self._n_freed = self._n_taken
+        try:
+            while len(self) < at_least:
+                self._bell.get(timeout=timeout)
+        except Empty:
+            return None
+        start = self._n_taken % self._capacity
+        stop = min(start + len(self), self._capacity)
+        self._n_taken += stop - start
+        return Block(self._samples[start:stop], self._stamps[start:stop])

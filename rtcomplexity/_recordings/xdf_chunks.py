@@ -1,0 +1,76 @@
+"""Encoding the chunks of an XDF 1.0 file. A file is its chunks in a row, so it can grow."""
+
+import re
+import struct
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.layout import Layout
+
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 1, 2, 3, 4
+_FORMAT_NAMES = {"float64": "double64"}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def file_header() -> bytes:
+    return b"XDF:" + _chunk(
+        _FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version></info>'
+    )
+
+
+def stream_header(
+    number: int, name: str, kind: str, source_id: str, sample_type: str, layout: Layout
+) -> bytes:
+    """`sample_type` is ``string`` or the name of a NumPy type."""
+    info = _element(
+        "info",
+        name=name,
+        type=kind,
+        channel_count=str(layout.n_channels),
+        nominal_srate=repr(float(layout.sfreq)),
+        channel_format=_FORMAT_NAMES.get(sample_type, sample_type),
+        source_id=source_id,
+    )
+    channels = ElementTree.SubElement(ElementTree.SubElement(info, "desc"), "channels")
+    for label, ch_type, unit in zip(layout.ch_names, layout.ch_types, layout.units, strict=True):
+        channels.append(_element("channel", label=label, type=ch_type, unit=unit))
+    xml = ElementTree.tostring(info, encoding="utf-8", xml_declaration=True)
+    return _chunk(_STREAM_HEADER, struct.pack("<I", number) + xml)
+
+
+def numeric_samples(number: int, samples: NDArray[Any], stamps: Floats) -> bytes:
+    """Encode (n_times, n_channels) samples in their own type, each with its stamp."""
+    values = ("values", samples.dtype.newbyteorder("<"), samples.shape[1:])
+    rows = np.empty(len(stamps), [("stamp_size", "u1"), ("stamp", "<f8"), values])
+    rows["stamp_size"], rows["stamp"], rows["values"] = 8, stamps, samples
+    return _chunk(_SAMPLES, struct.pack("<I", number) + _length(len(rows)) + rows.tobytes())
+
+
+def marker_sample(number: int, label: str, stamp: float) -> bytes:
+    text = label.encode("utf-8")
+    sample = struct.pack("<Bd", 8, stamp) + _length(len(text)) + text
+    return _chunk(_SAMPLES, struct.pack("<I", number) + _length(1) + sample)
+
+
+def no_clock_offset(number: int, stamp: float) -> bytes:
+    """Tell readers that a stream's stamps are already in the recorder's time."""
+    return _chunk(_CLOCK_OFFSET, struct.pack("<Idd", number, stamp, 0.0))
+
+
+def _element(tag: str, **children: str) -> ElementTree.Element:
+    element = ElementTree.Element(tag)
+    for child, text in children.items():
+        ElementTree.SubElement(element, child).text = _NOT_IN_XML.sub("\ufffd", text)
+    return element
+
+
+def _chunk(tag: int, content: bytes) -> bytes:
+    return _length(len(content) + 2) + struct.pack("<H", tag) + content
+
+
+def _length(count: int) -> bytes:
+    return struct.pack("<BI", 4, count)
