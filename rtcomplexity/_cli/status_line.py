@@ -6,7 +6,7 @@ import sys
 import time
 
 from rtcomplexity._cli.console import printable
-from rtcomplexity._detection.quality import describe
+from rtcomplexity._core.flags import describe
 from rtcomplexity._live import messages
 
 # Where the output is a log and not a terminal, a line cannot be redrawn.

@@ -8,9 +8,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.jit import vector_kernel
-
-# The paper's rate. Every input is resampled to it, because the embedding lags count samples.
-SFREQ = 125.0
+from rtcomplexity._core.rate import SFREQ
 
 
 def lowpass(order: int, cutoff: float) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._core.jit import vector_kernel
-from rtcomplexity._detection.filters import SFREQ
+from rtcomplexity._core.rate import SFREQ
 
 
 def band_cosines(band: tuple[float, float], n_times: int) -> Floats:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats, Ints
+from rtcomplexity._core.flags import MUSCLE
 from rtcomplexity._core.jit import vector_kernel
-from rtcomplexity._detection.filters import SFREQ
+from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.focus import choose_focus
-from rtcomplexity._detection.quality import MUSCLE
 from rtcomplexity._detection.settings import Embedding
 from rtcomplexity._detection.sliding import SlidingWindow
 from rtcomplexity.measures._gram import add_channel_gram, delay_gram

@@ -9,10 +9,10 @@ from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
+from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.conditioning import Conditioned, Conditioner
 from rtcomplexity._detection.dip_test import DipTest
 from rtcomplexity._detection.events import Event, Marker, PeakFinder
-from rtcomplexity._detection.filters import SFREQ
 from rtcomplexity._detection.montage import choose_montage
 from rtcomplexity._detection.setup import Setup
 from rtcomplexity._detection.traces import Reading, TraceMeter

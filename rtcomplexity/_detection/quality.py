@@ -1,4 +1,4 @@
-"""Signal quality: the flags, and the checks that compare powers.
+"""Finding mains, muscle and near silence by comparing powers.
 
 Every check is a ratio, so that the unit does not matter.
 """
@@ -6,12 +6,10 @@ Every check is a ratio, so that the unit does not matter.
 import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
+from rtcomplexity._core.flags import FLAT, MAINS, MUSCLE
 from rtcomplexity._core.jit import kernel
-from rtcomplexity._detection.filters import SFREQ, highpass
-
-MISSING, FLAT, RAILED, MAINS, MUSCLE = 1, 2, 4, 8, 16
-DEAD = MISSING | FLAT | RAILED
-FLAG_NAMES = {MISSING: "missing", FLAT: "flat", RAILED: "railed", MAINS: "mains", MUSCLE: "muscle"}
+from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._detection.filters import highpass
 
 # What is above 2 Hz stands for the EEG, and what is above 30 Hz for muscle.
 EEG_BAND = highpass(2, 2.0)
@@ -32,11 +30,6 @@ _STEP, _FLAGGED_STEP = np.exp(0.5 / SFREQ), np.exp(0.03 / SFREQ)
 
 _EEG_POWER, _MAINS_POWER, _MUSCLE_POWER, _BASELINE, _AGE = range(5)
 N_STATES = 5
-
-
-def describe(flags: int) -> str:
-    """Name the flags in a bit mask, such as ``flat+muscle``."""
-    return "+".join(name for bit, name in FLAG_NAMES.items() if flags & bit)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.jit import kernel, vector_kernel
-from rtcomplexity._detection.filters import SFREQ
+from rtcomplexity._core.rate import SFREQ
 
 # Flat to 42 Hz, and 80 dB down from 83 Hz, where aliases would land below 42 Hz.
 _PULSE_PERIODS = 16

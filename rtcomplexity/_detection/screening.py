@@ -3,8 +3,8 @@
 import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
+from rtcomplexity._core.flags import FLAT, MISSING, RAILED
 from rtcomplexity._core.jit import kernel
-from rtcomplexity._detection.quality import FLAT, MISSING, RAILED
 
 _FLAT_SECONDS = 0.1
 _RAILED_SECONDS = 0.03

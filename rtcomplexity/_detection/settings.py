@@ -9,9 +9,9 @@ from pydantic import AfterValidator, Field, model_validator
 from rtcomplexity._core.channels import canonical
 from rtcomplexity._core.errors import suggestion
 from rtcomplexity._core.limits import MAX_WINDOW_SECONDS
+from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._core.schema import AnyCase, Table, load_toml, validated
 from rtcomplexity._core.shipped import file_or_shipped
-from rtcomplexity._detection.filters import SFREQ
 
 BASE_TRACES = ("omega_spatial", "omega_temporal", "omega_spatiotemporal", "mu_power")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats, Ints
+from rtcomplexity._core.flags import FLAG_NAMES
 from rtcomplexity._core.jit import kernel
-from rtcomplexity._detection.quality import FLAG_NAMES
 
 _N_FLAGS = len(FLAG_NAMES)
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._detection.filters import SFREQ
+from rtcomplexity._core.flags import DEAD, MUSCLE
+from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.montage import Montage
 from rtcomplexity._detection.mu_power import band_cosines, band_share
 from rtcomplexity._detection.omega_stream import OmegaStream
-from rtcomplexity._detection.quality import DEAD, MUSCLE
 from rtcomplexity._detection.settings import BASE_TRACES, Settings
 from rtcomplexity._detection.sliding import SlidingWindow
 

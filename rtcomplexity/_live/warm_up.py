@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._detection.filters import SFREQ
+from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.setup import Setup
 from rtcomplexity._live.clock import LocalClock

@@ -8,10 +8,10 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.flags import describe
 from rtcomplexity._core.tsv import tsv_line
 from rtcomplexity._detection.events import Event
 from rtcomplexity._detection.pipeline import Hop, Pipeline
-from rtcomplexity._detection.quality import describe
 from rtcomplexity._recordings.session import EVENTS, SESSION, TRACES
 
 QUALITY = "quality.tsv"
