@@ -36,7 +36,7 @@ def read_events(path: Path) -> tuple[Annotation, ...]:
         if value is None or not math.isfinite(value) or (what == "duration" and value < 0):
             raise InputError(
                 f"Line {line} of {path} has '{cell[:40]}' as its {what}. "
-                "Write a number of seconds, such as 12.5."
+                "Write a number of seconds, such as 12.5, with the same decimal mark throughout."
             )
         return value / 1000 if times[what][2] == "ms" else value
 
@@ -87,7 +87,7 @@ def _rows(
     try:
         for row in map(cells.trimmed, reader):
             line, read_so_far = start + read_so_far + 1, reader.line_num
-            if not row or (row[0].startswith("#") and not cells.is_missing(row[0])):
+            if not row or cells.is_comment(row[0]):
                 continue
             if any(delimiter in cell.partition("\n")[2] for cell in row):
                 raise InputError(f"Line {line} of {path} opens a quote and does not close it.")

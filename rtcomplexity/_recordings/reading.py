@@ -76,9 +76,15 @@ def _open_format(path: Path, sfreq: float | None, stream: str) -> Recording:
     if suffix in _TEXT_SUFFIXES or (suffix in _TEXT_OR_MNE_SUFFIXES and _starts_as_table(path)):
         return open_text(path, sfreq)
     # These import MNE, which takes a second.
-    from rtcomplexity._recordings.formats import edf, gdf, mne_raw
+    from rtcomplexity._recordings.formats import brainvision, edf, eeglab, gdf, mne_raw
 
-    openers = {".edf": edf.open_edf, ".bdf": edf.open_edf, ".gdf": gdf.open_gdf}
+    openers = {
+        ".edf": edf.open_edf,
+        ".bdf": edf.open_edf,
+        ".gdf": gdf.open_gdf,
+        ".vhdr": brainvision.open_brainvision,
+        ".set": eeglab.open_eeglab,
+    }
     return openers.get(suffix, mne_raw.open_with_mne)(path)
 
 

@@ -11,6 +11,8 @@ SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 
 _MISSING = {"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "--"}
+# Spreadsheets write their errors as #N/A or #DIV/0!, and those are no comments.
+_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009 '’](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -32,10 +34,14 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def trimmed(cells: Iterable[str]) -> list[str]:
     """Trim each cell, and drop the empty ones that a spreadsheet adds at the end."""
-    row = [cell.strip() for cell in cells]
+    row = [cell.replace("\u00a0", " ").strip() for cell in cells]
     while row and not row[-1]:
         row.pop()
     return row
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def is_missing(cell: str) -> bool:

@@ -50,6 +50,8 @@ def is_unix_time(values: Floats) -> bool:
 def _judge_content(values: Floats) -> tuple[str, str]:
     """Return the kind of a column that cannot be EEG, and a name for it."""
     finite = values[np.isfinite(values)]
+    if not len(finite):
+        return "misc", ""
     if len(values) < _ROWS_TO_JUDGE:
         return "", ""
     if _is_counter(finite):
@@ -69,11 +71,11 @@ def _is_counter(values: Floats) -> bool:
 
 def _rises(values: Floats) -> bool:
     steps = np.diff(values)
-    return np.count_nonzero(steps > 0) > 50 * np.count_nonzero(steps < 0)
+    return bool((steps > 0).sum() > 50 * (steps < 0).sum())
 
 
 def _is_codes(finite: Floats, n_rows: int) -> bool:
     """Codes are small whole numbers that seldom change. A constant may be a dead electrode."""
     is_sparse = 0 < len(finite) < 0.1 * n_rows
-    changes_seldom = 0 < np.count_nonzero(np.diff(finite)) < 0.1 * n_rows
+    changes_seldom = 0 < int(np.count_nonzero(np.diff(finite))) < 0.1 * n_rows
     return (is_sparse or changes_seldom) and bool(((finite % 1 == 0) & (abs(finite) < 65536)).all())

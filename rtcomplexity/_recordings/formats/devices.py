@@ -12,11 +12,12 @@ from rtcomplexity._recordings.formats.units import MICROVOLTS
 
 log = logging.getLogger(__name__)
 
-# BrainFlow writes no header, so the number of columns has to tell the board.
-_BRAINFLOW_EEG_COLUMNS = {
-    15: range(1, 5),  # OpenBCI Ganglion
-    24: range(1, 9),  # OpenBCI Cyton
-    32: range(1, 17),  # OpenBCI Cyton with Daisy
+# BrainFlow writes no header, so the number of columns has to tell the board, and with it the
+# columns of EEG and the rate.
+_BRAINFLOW_BOARDS = {
+    15: (range(1, 5), 200.0),  # OpenBCI Ganglion
+    24: (range(1, 9), 250.0),  # OpenBCI Cyton
+    32: (range(1, 17), 125.0),  # OpenBCI Cyton with Daisy
 }
 _DECLARED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b\s*(?:[(\[]hz[)\]])?[\s:=,;\"]*"
@@ -92,7 +93,7 @@ def _only_electrodes_are_eeg(table: Table) -> None:
 
 
 def _brainflow(name: str, table: Table) -> None:
-    eeg = _BRAINFLOW_EEG_COLUMNS.get(len(table.columns))
+    eeg, table.board_rate = _BRAINFLOW_BOARDS.get(len(table.columns), (None, None))
     table.columns[-2].name, table.columns[-1].name = "Timestamp", "Marker"
     if eeg is None:
         log.warning(

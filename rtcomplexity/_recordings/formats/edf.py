@@ -95,9 +95,10 @@ def _at_one_rate(path: Path, ch_names: list[str], signals: list[Signal]) -> Reco
         ):
             types[row], units[row] = "misc" if size != main and kind == "eeg" else kind, unit
     sfreq = parts[main].layout.sfreq
+    off_rate = [name for name, size in zip(ch_names, sizes, strict=True) if size != main]
     log.info(
         f"{path.name} is read at {sfreq:g} Hz. These channels have another rate, and are not "
-        f"used as EEG: {listing(n for n, size in zip(ch_names, sizes, strict=True) if size != main)}."
+        f"used as EEG: {listing(off_rate)}."
     )
     layout = Layout(sfreq, tuple(ch_names), tuple(types), tuple(units))
     return replace(parts[main], layout=layout, read=read)

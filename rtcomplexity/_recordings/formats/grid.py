@@ -41,7 +41,7 @@ class Grid:
             previous = stamps[start - 1] if start else np.nan
             with np.errstate(invalid="ignore", over="ignore"):
                 missing = missing_before(block, previous, sfreq)
-                steps_back += np.count_nonzero(np.diff(block, prepend=previous) < -SHORTEST_GAP)
+                steps_back += int((np.diff(block, prepend=previous) < -SHORTEST_GAP).sum())
             firsts.append(start + np.flatnonzero(missing))
             gaps.append(missing[missing > 0])
         if steps_back:

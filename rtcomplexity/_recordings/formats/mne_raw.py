@@ -19,28 +19,42 @@ from rtcomplexity._recordings.recording import Annotation, Recording
 
 log = logging.getLogger(__name__)
 
-# How MNE's warnings begin when a FIF file ends too soon, or lacks a later part.
-_SIGNS_OF_A_CUT = ("Invalid tag with only", "Split raw file detected", "FIF tag directory missing")
+# MNE's warnings that matter to our users, and how we put them.
+_WARNINGS = {
+    "Split raw file detected": "is one of several parts, and the next is missing",
+    "Omitted": "has markers outside its samples, which are left out; it may be incomplete",
+    "The data contains 'boundary'": "had stretches removed; a join may look like an event",
+}
+_FIF_CUT_OFF = "Invalid tag with only"
 
 
 def open_with_mne(path: Path) -> Recording:
     """Open a file whose units MNE gets right."""
     options = {"on_split_missing": "warn"} if ".fif" in path.name.lower() else {}
-    return as_recording(path, read_raw(path, **options))
+    raw, remarks = _read_with_remarks(path, **options)
+    return as_recording(path, raw, is_cut_off=any(_FIF_CUT_OFF in remark for remark in remarks))
 
 
 def read_raw(path: Path, **options: Any) -> Any:
     """Return MNE's Raw, with no samples loaded."""
-    with _blaming(path), warnings.catch_warnings(record=True) as caught:
+    return _read_with_remarks(path, **options)[0]
+
+
+def _read_with_remarks(path: Path, **options: Any) -> tuple[Any, list[str]]:
+    with blaming(path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         with mne.utils.catch_logging():  # MNE also prints its warnings on standard output
             raw = mne.io.read_raw(path, verbose="warning", **options)
-    if any(str(warning.message).startswith(_SIGNS_OF_A_CUT) for warning in caught):
-        warn_cut_off(path, raw.n_times / raw.info["sfreq"])
-    return raw
+    remarks = [str(warning.message) for warning in caught]
+    for start, meaning in _WARNINGS.items():
+        if any(remark.startswith(start) for remark in remarks):
+            log.warning(f"{path.name} {meaning}.")
+    return raw, remarks
 
 
-def as_recording(path: Path, raw: Any, units: Sequence[str] | None = None) -> Recording:
+def as_recording(
+    path: Path, raw: Any, units: Sequence[str] | None = None, *, is_cut_off: bool = False
+) -> Recording:
     """Wrap a Raw. `units` are those of the numbers that MNE returns, if not what it says."""
     sfreq, types = float(raw.info["sfreq"]), tuple(raw.get_channel_types())
     check_size(path.name, len(types), 1.0)
@@ -52,7 +66,7 @@ def as_recording(path: Path, raw: Any, units: Sequence[str] | None = None) -> Re
     )
 
     def read(start: int, stop: int) -> Floats:
-        with _blaming(path):
+        with blaming(path):
             return raw.get_data(start=start, stop=stop, verbose="error") * scales
 
     def is_lost(sample: int) -> bool:
@@ -63,7 +77,8 @@ def as_recording(path: Path, raw: Any, units: Sequence[str] | None = None) -> Re
 
     n_times = int(raw.n_times)
     if n_times and is_lost(n_times - 1):
-        n_times = bisect_left(range(n_times), True, key=is_lost)
+        n_times, is_cut_off = bisect_left(range(n_times), True, key=is_lost), True
+    if is_cut_off:
         warn_cut_off(path, n_times / sfreq)
     return Recording(
         path.name,
@@ -90,7 +105,7 @@ def warn_cut_off(path: Path, seconds: float) -> None:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path) -> Iterator[None]:
     """MNE meets a bad file with any kind of error, even a failed assertion."""
     try:
         yield

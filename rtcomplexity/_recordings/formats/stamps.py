@@ -50,6 +50,9 @@ def rough_rate(stamps: Floats) -> float:
 
 def unit_for_rate(stamps: Floats, sfreq: float) -> str:
     """Return the unit in which the stamps come near the rate, or else seconds."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        if len(stamps) < 2 or 0.5 < np.median(np.diff(stamps[:_STAMPS_TO_MEASURE])) * sfreq < 2:
+            return "seconds"  # however many gaps there are
     rate = rough_rate(stamps)
     fitting = (unit for unit, ticks in TICKS_A_SECOND.items() if 0.2 < rate * ticks / sfreq < 5)
     return next(fitting, "seconds")

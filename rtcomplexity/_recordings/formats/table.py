@@ -16,7 +16,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.limits import MAX_TEXT_RECORDING_BYTES
 from rtcomplexity._core.text import read_lines
 from rtcomplexity._recordings.formats import cells
-from rtcomplexity._recordings.formats.table_shape import COMMENT_MARKS, Content, Shape, find_shape
+from rtcomplexity._recordings.formats.table_shape import Content, Shape, find_shape
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ class Table:
     preamble: str
     columns: list[Column]
     has_header: bool
+    board_rate: float | None = None  # the device's usual rate, if we recognise it
 
 
 def read_table(path: Path) -> Table:
@@ -67,6 +68,8 @@ def read_table(path: Path) -> Table:
             store.frombytes(np.array(values, dtype=float).tobytes())
     for column, store in zip(columns, stores, strict=True):
         column.values = np.frombuffer(store)
+        if column.content == "blank":
+            column.content = "words" if column.words else "numbers"
     return Table(shape.preamble, columns, bool(shape.names))
 
 
@@ -74,13 +77,13 @@ def _whole_rows(name: str, lines: Iterator[tuple[int, str]], shape: Shape) -> It
     """Yield rows of the table's width. Only the last may be too short, and it is dropped."""
     width, short = len(shape.contents), None
     for number, line in lines:
-        if line.startswith(COMMENT_MARKS) and not line.startswith("#N/A"):
+        if cells.is_comment(line):
             continue
         row = cells.split(line, shape.delimiter)
         if short or (len(row) > width and len(cells.trimmed(row)) > width):
-            number, row = short or (number, cells.trimmed(row))
+            at, odd = short or (number, cells.trimmed(row))
             raise InputError(
-                f"Line {number} of {name} has {len(row)} cells, but the table has {width} "
+                f"Line {at} of {name} has {len(odd)} cells, but the table has {width} "
                 "columns. Mend or remove that line."
             )
         is_cut = not line.endswith("\n") and row[-1].strip() in ("-", "+")

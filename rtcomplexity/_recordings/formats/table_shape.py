@@ -1,7 +1,6 @@
 """Working out, from its first lines, how a text file lays out its table of samples."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -12,11 +11,12 @@ from rtcomplexity._core.limits import MAX_CHANNELS
 from rtcomplexity._recordings.formats import cells
 from rtcomplexity._recordings.formats.units import microvolts_in
 
-COMMENT_MARKS = ("#", "%", "//")
 _ONE_COLUMN = "\n"
 _LINES_TO_JUDGE = 40
+_LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*\W{0,2}")
 
-Content = Literal["numbers", "clock", "words"]
+# "blank" is a column with nothing in its first rows: markers may come later, or samples.
+Content = Literal["numbers", "clock", "words", "blank"]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Shape:
 
 def find_shape(name: str, lines: Sequence[str]) -> Shape:
     """Judge by the first lines that are not blank. The later ones among them must be samples."""
-    plain = [line for line in lines if not line.lstrip().startswith(COMMENT_MARKS)]
+    plain = [line for line in lines if not cells.is_comment(line)]
     body = plain[len(plain) // 2 :][-_LINES_TO_JUDGE:]
     if any(len(line) > 100 * MAX_CHANNELS for line in body):
         raise _too_wide(name)
@@ -56,6 +56,7 @@ def find_shape(name: str, lines: Sequence[str]) -> Shape:
     n_required = min(map(len, typical[:-1] or typical))  # the last may be cut off
     names, n_header_rows = _find_header(name, rows[:first], n_required)
     width = max(len(names), len(contents))
+    blanks: list[Content] = ["blank"] * (width - len(contents))
     numbers = (
         cell
         for row in rows[first:]
@@ -68,7 +69,7 @@ def find_shape(name: str, lines: Sequence[str]) -> Shape:
         n_lines_above=first,
         preamble="".join(lines[: first - n_header_rows]),
         names=(*names, *[""] * (width - len(names))) if names else (),
-        contents=(*contents, *[_content(())] * (width - len(contents))),
+        contents=(*contents, *blanks),
         n_required=n_required,
     )
 
@@ -114,14 +115,19 @@ def _is_one_column_with_commas(name: str, lines: Sequence[str]) -> bool:
 
 def _content(column: Sequence[str]) -> Content:
     filled = [cell for cell in column if not cells.is_missing(cell)]
-    if 2 * sum(map(cells.is_number, filled)) >= len(filled):
+    if not any(column):
+        return "blank"
+    # A number that we cannot read, such as (12.5), must stop the reading and not pass for a word.
+    if 2 * sum(cells.is_number(c) or bool(_LIKE_A_NUMBER.fullmatch(c)) for c in filled) >= len(
+        filled
+    ):
         return "numbers"
     is_clock = 2 * sum(cells.time_of_day(cell) is not None for cell in filled) > len(filled)
     return "clock" if is_clock else "words"
 
 
 def _is_samples(row: Sequence[str], contents: Sequence[Content]) -> bool:
-    if not row or row[0].startswith(COMMENT_MARKS) or _counts_columns(row):
+    if not row or cells.is_comment(row[0]) or _counts_columns(row):
         return False
     due = [cell for cell, content in zip(row, contents, strict=False) if content == "numbers"]
     n_numbers = sum(map(cells.is_number, due))
@@ -142,10 +148,13 @@ def _find_header(name: str, above: list[list[str]], width: int) -> tuple[list[st
     """Return the column names, if the rows above the samples end in some, and their row count."""
     if not above or not above[-1]:
         return [], 0
+    if len(above) > 1 and len(above[-2]) >= width and _is_units(above[-1]):
+        units = ["" if cells.is_missing(cell) else f" ({cell.strip('()[]')})" for cell in above[-1]]
+        return [label + unit for label, unit in zip_longest(above[-2], units, fillvalue="")], 2
     row = [above[-1][0].lstrip("#%/ "), *above[-1][1:]]
-    if above[-1][0] in COMMENT_MARKS and len(row) > width:
+    if not row[0] and len(row) > width and above[-1][0]:
         del row[0]
-    is_comment = above[-1][0].startswith(COMMENT_MARKS)
+    is_comment = cells.is_comment(above[-1][0])
     if width == len(row) == 1 and (len(row[0].split()) > 2 or re.search("[:=]", row[0])):
         return [], 0  # a title
     if len(row) < width or (is_comment and len(row) > width):
@@ -155,10 +164,14 @@ def _find_header(name: str, above: list[list[str]], width: int) -> tuple[list[st
                 "Give each column a name, or remove the header."
             )
         return [], 0
-    is_units = Counter(
-        bool(microvolts_in(cell.strip("()[]"))) for cell in row if not cell.isdigit()
-    )
-    if is_units[True] >= max(is_units[False], 1) and len(above) > 1 and len(above[-2]) >= width:
-        pairs = zip_longest(above[-2], row, fillvalue="")
-        return [f"{label} ({unit.strip('()[]')})" if unit else label for label, unit in pairs], 2
     return row, 1
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    """Tell a second header row such as ``s, uV, uV``."""
+    filled = [cell.strip("()[]") for cell in row if cell]
+    is_unit = [
+        cells.is_missing(cell) or (bool(microvolts_in(cell)) and not cells.is_number(cell))
+        for cell in filled
+    ]
+    return any(is_unit) and 2 * sum(is_unit) >= len(filled)

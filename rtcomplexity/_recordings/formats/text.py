@@ -11,7 +11,7 @@ from rtcomplexity._core.channels import channel_kind
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._recordings.formats.columns import TIME, classify
-from rtcomplexity._recordings.formats.devices import apply_device_conventions, declared_rate
+from rtcomplexity._recordings.formats.devices import apply_device_conventions
 from rtcomplexity._recordings.formats.grid import Grid
 from rtcomplexity._recordings.formats.table import Column, read_table
 from rtcomplexity._recordings.formats.text_clock import find_timing
@@ -30,7 +30,7 @@ def open_text(path: Path, sfreq: float | None) -> Recording:
         raise InputError(f"{path.name} holds no samples. Export it again.")
     for column in columns:
         classify(column, is_alone=len(columns) == 1)
-    sfreq, grid = find_timing(path.name, columns, declared_rate(table), sfreq)
+    sfreq, grid = find_timing(path.name, table, sfreq)
     annotations = tuple(
         annotation
         for column in columns
@@ -41,7 +41,8 @@ def open_text(path: Path, sfreq: float | None) -> Recording:
     channels = [
         column
         for column in columns
-        if column.content == "numbers" and (column.name or np.isfinite(column.values).any())
+        if column.content != "clock"
+        and (np.isfinite(column.values).any() or (column.name and column.content == "numbers"))
     ]
     scales, units = to_microvolts([column.unit for column in channels])
 
@@ -62,5 +63,7 @@ def _written_markers(column: Column, grid: Grid, sfreq: float) -> Iterator[Annot
     rows = enumerate(column.words.items())
     for (_, label), run in groupby(rows, lambda item: (item[1][0] - item[0], item[1][1])):
         held = [row for _, (row, _) in run]
+        if len(held) == len(column.values):  # such as the subject's name
+            return
         start, last = grid.position(held[0]), grid.position(held[-1])
         yield run_annotation(start, last - start + 1, label, sfreq)

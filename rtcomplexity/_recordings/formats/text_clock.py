@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,8 +10,9 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings.formats import stamps as stamping
 from rtcomplexity._recordings.formats.columns import TIME, unix_ticks_a_second
+from rtcomplexity._recordings.formats.devices import declared_rate
 from rtcomplexity._recordings.formats.grid import Grid
-from rtcomplexity._recordings.formats.table import Column
+from rtcomplexity._recordings.formats.table import Column, Table
 
 log = logging.getLogger(__name__)
 
@@ -21,43 +21,47 @@ _DAY = 86_400.0
 _UNIT_NAMES = {1.0: r"s|secs?|seconds", 1e3: r"ms|msec|millis\w*", 1e6: r"[uµμ]s|micros\w*"}
 
 
-def find_timing(
-    name: str, columns: Sequence[Column], declared: float | None, given: float | None
-) -> tuple[float, Grid]:
+def find_timing(name: str, table: Table, given: float | None) -> tuple[float, Grid]:
     """Return the rate and the grid. The user's rate comes first, then the file's own word."""
-    sfreq, unbroken = given or declared, Grid.unbroken(len(columns[0].values))
-    clocks = [c for c in columns if c.kind == TIME and stamping.rough_rate(c.values) > 0]
+    sfreq, unbroken = given or declared_rate(table), Grid.unbroken(len(table.columns[0].values))
+    clocks = [c for c in table.columns if c.kind == TIME and stamping.rough_rate(c.values) > 0]
     clock = min(clocks, key=lambda column: column.content == "clock", default=None)
     stamps = _in_seconds(clock, sfreq) if clock else None
     if clock is None or stamps is None:
-        if not sfreq:
-            reason = f", and the unit of its column '{clock.name}' is unclear" if clock else ""
-            raise InputError(
-                f"{name} does not state its sampling rate{reason}. Give it with --sfreq."
-            )
-        return sfreq, unbroken
+        if sfreq:
+            return sfreq, unbroken
+        reason = f", and the unit of its column '{clock.name}' is unclear" if clock else ""
+        raise InputError(f"{name} does not state its sampling rate{reason}. Give it with --sfreq.")
     pace = stamping.measure_pace(stamps, sfreq)
-    if (
-        (pace.sfreq < _SLOWEST_EEG
-        and not pace.shows_gaps)
-        or (pace.sfreq < _SLOWEST_EEG and not sfreq)
-    ):
+    if pace.sfreq < _SLOWEST_EEG:
         raise InputError(
-            f"{name} has a row every {1 / pace.sfreq:.2g} s, so it is not raw EEG; it may hold band "
-            "powers or other summaries. Export the raw signal, with a row for every sample."
+            f"{name} has a row every {1 / pace.sfreq:.2g} s, so it is not raw EEG; it may hold "
+            "band powers or other summaries. Export the raw signal, with a row for every sample."
         )
     if sfreq:
         stamping.check_rate(name, sfreq, pace, is_settled=bool(given))
     else:
-        sfreq = pace.nominal
-        log.info(
-            f"{name} does not state its sampling rate. Its column '{clock.name}' shows "
-            f"{pace.sfreq:.5g} Hz, so it is read at {sfreq:g} Hz; --sfreq overrides that."
-        )
-    check_size(name, len(columns), sfreq)
+        sfreq = _inferred_rate(name, clock.name, pace, table.board_rate)
+    check_size(name, len(table.columns), sfreq)
     # Stamps that run at another rate cannot count the samples in a gap.
     is_trusted = pace.shows_gaps and 0.5 < pace.sfreq / sfreq < 2
     return sfreq, Grid.from_stamps(name, stamps, sfreq) if is_trusted else unbroken
+
+
+def _inferred_rate(name: str, column: str, pace: stamping.Pace, board_rate: float | None) -> float:
+    if board_rate and pace.nominal < board_rate:
+        log.warning(
+            f"{name} comes from a board that samples at {board_rate:g} Hz and is read at that "
+            f"rate, but its time stamps show {pace.sfreq:.3g} Hz: about "
+            f"{1 - pace.sfreq / board_rate:.0%} of the samples were lost along the way, probably "
+            "by radio. --sfreq overrides the rate."
+        )
+        return board_rate
+    log.info(
+        f"{name} does not state its sampling rate. Its column '{column}' shows "
+        f"{pace.sfreq:.5g} Hz, so it is read at {pace.nominal:g} Hz; --sfreq overrides that."
+    )
+    return pace.nominal
 
 
 def _in_seconds(clock: Column, sfreq: float | None) -> Floats | None:

@@ -123,7 +123,8 @@ class Stream:
         if len(content) - at == count * (9 + width) and count:  # every sample has its stamp
             rows = octets[at:].reshape(count, -1)
             return rows[:, 1:9].view("<f8")[:, 0], rows[:, 9:].view(dtype)
-        stamps, values = [], []
+        stamps: list[float] = []
+        values = []
         while len(stamps) < count and at + 1 + width <= len(content):
             start = at + (9 if content[at] else 1)
             if start + width > len(content):
@@ -193,7 +194,8 @@ def _take_chunk(
         elif tag == _SAMPLES:
             streams[key].add_chunk(content, start)
         else:
-            streams[key].clock_offsets.append((len(streams[key]), *struct.unpack("<dd", content)))
+            measured_at, offset = struct.unpack("<dd", content)
+            streams[key].clock_offsets.append((len(streams[key]), measured_at, offset))
     if end > size:
         raise ValueError("the last chunk is cut off")
     return end

@@ -1,5 +1,7 @@
 """Bringing the streams of an XDF file onto one clock, and their markers onto the EEG's grid."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats
@@ -18,7 +20,7 @@ def add_clock_offsets(stream: Stream, stamps: Floats) -> None:
     if not offsets:
         return
     padded = [(0, *offsets[0][1:]), *offsets, (len(stamps), *offsets[-1][1:])]
-    for before, after in zip(padded, padded[1:], strict=False):
+    for before, after in pairwise(padded):
         between = stamps[before[0] : after[0]]
         is_early = np.abs(between - before[1]) <= np.abs(between - after[1])
         between += np.where(is_early, before[2], after[2])
@@ -33,7 +35,7 @@ class Clock:
         steps = falls[stamps[falls] - stamps[falls + 1] > SHORTEST_GAP] + 1
         # Between two steps back, only jitter keeps the stamps from being sorted.
         self._edges = [0, *steps.tolist(), len(stamps)]
-        for first, end in zip(self._edges, self._edges[1:], strict=False):
+        for first, end in pairwise(self._edges):
             np.fmax.accumulate(stamps[first:end], out=stamps[first:end])
 
     def position(self, moment: float, near: int) -> int | None:
