@@ -37,10 +37,10 @@ SCALAR_MEASURES: Mapping[str, Callable[..., float]] = MappingProxyType(
     {function.__name__: function for function in _FUNCTIONS}
 )
 
-# For the functions that leave the embedding to their caller. The mutual information of waking
-# EEG has its first minimum near 30 ms.
-_DIM = 5
-_LAG_SECONDS = 0.03
+# For the functions that leave the embedding to their caller. The lag is Kannathal's: five
+# samples at 173.61 Hz.
+DEFAULT_DIM = 5
+DEFAULT_LAG_SECONDS = 0.03
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def bind_measure(name: str, sfreq: float, options: Mapping[str, Option]) -> Boun
         check_parameters(**options)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    embedding = {"dim": _DIM, "lag": max(1, round(_LAG_SECONDS * sfreq))}
+    embedding = {"dim": DEFAULT_DIM, "lag": max(1, round(DEFAULT_LAG_SECONDS * sfreq))}
     defaults = {
         parameter.name: embedding[parameter.name]
         if parameter.default is parameter.empty

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._core.jit import kernel
-from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateError, scalar_measure
+from rtcomplexity.measures._estimate import Curve, Estimate, scalar_measure
 from rtcomplexity.measures._neighbours import as_columns, squared_distances
 from rtcomplexity.measures._scaling import fit_scaling_region
 from rtcomplexity.measures._series import (

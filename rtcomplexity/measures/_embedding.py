@@ -34,7 +34,7 @@ _MUTATION_RATE = 0.3
 
 @estimator(missing=None)
 def lag_by_mutual_information(
-    x: ArrayLike, max_lag: int | None = None, *, bins: int = 16
+    x: ArrayLike, max_lag: int | None = None, *, bins: int = 32
 ) -> Estimate[int | None]:
     """Return the first lag at which the mutual information of x(t) and x(t + lag) has a minimum.
 
@@ -71,7 +71,10 @@ def dim_by_false_neighbours(
         shares.append(_false_share(series, dim, lag))
         if shares[-1] <= threshold:
             return _chosen(dim, shares, "dim", "share of false neighbours")
-    reason = f"over {threshold:.0%} of neighbours are false up to max_dim, as in noise"
+    reason = (
+        f"over {threshold:.0%} of neighbours are false in every dimension, as in noise; the fewest "
+        f"are {min(shares):.1%}, at dim {np.argmin(shares) + 1}"
+    )
     return _chosen(None, shares, "dim", "share of false neighbours", reason)
 
 

@@ -1,7 +1,7 @@
 """The surrogate-data test of linearity."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity.measures._estimate import explain
+from rtcomplexity.measures._estimate import Estimate, explain
 from rtcomplexity.measures._parameters import check_parameters
 from rtcomplexity.measures._series import as_series
-from rtcomplexity.measures._surrogates import Method, each_surrogate
+from rtcomplexity.measures._surrogates import Method, Seed, each_surrogate
 
 Tail = Literal["both", "lower", "upper"]
 
@@ -54,46 +54,65 @@ def rank_test(
     the data. So `match_ends` first trims up to a tenth from each end, to where the two join best.
     """
     check_parameters(n_surrogates=n_surrogates, tail=tail, alpha=alpha, method=method, seed=seed)
-    fewest = check_surrogate_count(n_surrogates, tail, alpha)
+    check_surrogate_count(n_surrogates, tail, alpha)
     series = as_series(x, 8)
+    return rank_tests(series, [(statistic, tail)], n_surrogates, alpha, method, seed, match_ends)[0]
+
+
+def rank_tests(
+    series: Floats,
+    statistics: Sequence[tuple[Callable[[Floats], float], Tail]],
+    n_surrogates: int,
+    alpha: float,
+    method: Method,
+    seed: Seed,
+    match_ends: bool = True,
+) -> list[RankTest]:
+    """Test several statistics, each with its tail, on one set of surrogates."""
     if not np.isfinite(series).all():
-        return _untested(math.nan, np.empty(0), "the signal has missing or infinite samples")
+        reason = "the signal has missing or infinite samples"
+        return [RankTest(math.nan, np.empty(0), math.nan, False, reason)] * len(statistics)
     tested = _with_matching_ends(series) if match_ends else series
     try:
-        observed = explain(statistic, tested)
+        observed = [explain(statistic, tested) for statistic, _ in statistics]
     except InputError as error:
         if tested.size == series.size:
             raise
-        raise InputError(f"{error} (Matching the ends leaves as little as 80 % of it.)") from error
-    if math.isnan(observed.value):
-        return _untested(math.nan, np.empty(0), observed.reason)
-
-    copies = each_surrogate(tested, n_surrogates, method, seed)
-    values = np.array([explain(statistic, copy).value for copy in copies])
-    defined = values[~np.isnan(values)]
-    if defined.size < fewest:
-        return _untested(observed.value, values, "too few surrogates gave the statistic a value")
-    # A statistic that the surrogates preserve differs from theirs only by rounding.
-    tied = np.isclose(defined, observed.value, rtol=1e-12, atol=0)
-    lower = (1 + int((tied | (defined < observed.value)).sum())) / (1 + defined.size)
-    upper = (1 + int((tied | (defined > observed.value)).sum())) / (1 + defined.size)
-    p_value = {"lower": lower, "upper": upper, "both": min(1.0, 2 * lower, 2 * upper)}[tail]
-    return RankTest(observed.value, values, p_value, p_value <= alpha)
+        raise InputError(f"{error} (Matching its ends trims a window by up to 20 %.)") from error
+    values = np.array(
+        [
+            [explain(statistic, surrogate).value for statistic, _ in statistics]
+            for surrogate in each_surrogate(tested, n_surrogates, method, seed)
+        ]
+    )
+    return [
+        _rank(estimate, column, tail, alpha)
+        for estimate, column, (_, tail) in zip(observed, values.T, statistics, strict=True)
+    ]
 
 
-def check_surrogate_count(n_surrogates: int, tail: Tail, alpha: float) -> int:
-    """Return the fewest surrogates with which the test can reject, and refuse fewer."""
+def check_surrogate_count(n_surrogates: int, tail: Tail, alpha: float) -> None:
+    """Refuse a number of surrogates with which the test could never reject."""
     fewest = math.ceil((2 if tail == "both" else 1) / alpha - 1e-9) - 1
     if n_surrogates < fewest:
         raise InputError(
             f"With {n_surrogates} surrogates the test could never reject at {alpha:g}. "
             f"Use {fewest} or more."
         )
-    return fewest
 
 
-def _untested(value: float, surrogate_values: Floats, reason: str) -> RankTest:
-    return RankTest(value, surrogate_values, math.nan, False, reason)
+def _rank(observed: Estimate[float], values: Floats, tail: Tail, alpha: float) -> RankTest:
+    if math.isnan(observed.value) and np.isnan(values).all():
+        return RankTest(math.nan, values, math.nan, False, observed.reason)
+    # Measures fail on series too irregular for them, so a missing value ranks above all others.
+    ranked = np.where(np.isnan(values), np.inf, values)
+    own = math.inf if math.isnan(observed.value) else observed.value
+    # A statistic that the surrogates preserve differs from theirs only by rounding.
+    tied = np.isclose(ranked, own, rtol=1e-12, atol=0)
+    lower = (1 + int((tied | (ranked < own)).sum())) / (1 + values.size)
+    upper = (1 + int((tied | (ranked > own)).sum())) / (1 + values.size)
+    p_value = {"lower": lower, "upper": upper, "both": min(1.0, 2 * lower, 2 * upper)}[tail]
+    return RankTest(float(observed.value), values, p_value, p_value <= alpha)
 
 
 def _with_matching_ends(series: Floats) -> Floats:

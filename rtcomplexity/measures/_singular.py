@@ -81,7 +81,7 @@ def _spectrum(x: ArrayLike, dim: int, lag: int, basis: Basis) -> Floats:
     points = embed(standardised(x, span(dim, lag) + max(dim, 2)), dim, lag)
     if basis == "ica":
         return _independent_amplitudes(points)
-    return np.linalg.svd(points, compute_uv=False)
+    return np.linalg.svd(points, compute_uv=False).astype(np.float64)
 
 
 def _curve(spectrum: Floats, label: str, fitted: slice = slice(None)) -> Curve:

@@ -89,7 +89,7 @@ def _set_variances(columns: Floats, futures: Floats, radii: Floats) -> tuple[Flo
     moments = np.empty((radii.size + 1, 3))  # of each shell between two radii, and of the rest
     innermost, density = radii[0], 1 / (radii[1] - radii[0])
     for i in range(n_points):
-        squared_distances(columns, np.int64(0), columns[:, i].copy(), distances)
+        squared_distances(columns, 0, columns[:, i].copy(), distances)
         for j in range(n_points):
             shell = np.ceil((np.sqrt(distances[j]) - innermost) * density)
             shells[j] = min(max(shell, 0.0), _N_RADII)

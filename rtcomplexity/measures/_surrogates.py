@@ -12,6 +12,7 @@ from rtcomplexity.measures._parameters import check_parameters
 from rtcomplexity.measures._series import as_series
 
 Method = Literal["iaaft", "aaft", "random_phase", "phase_shuffle"]
+Seed = int | tuple[int, ...]
 
 _MOST_ITERATIONS = 1000
 _MOMENTUM = 0.5
@@ -40,7 +41,7 @@ def surrogates(
     return np.array(list(each_surrogate(series, n_surrogates, method, seed)))
 
 
-def each_surrogate(series: Floats, count: int, method: Method, seed: int) -> Iterator[Floats]:
+def each_surrogate(series: Floats, count: int, method: Method, seed: Seed) -> Iterator[Floats]:
     """Yield surrogates of a checked series one at a time."""
     rng = np.random.default_rng(seed)
     return (_METHODS[method](series, rng) for _ in range(count))

@@ -1,0 +1,1 @@
+"""Measures and surrogate tests over many recordings, with their tables and plots."""

@@ -1,0 +1,132 @@
+"""Comparing two groups of files.
+
+Each file counts once, by its mean, because the windows of one recording are not independent.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcomplexity._analysis.terminal import aligned
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.errors import InputError
+
+ALL_CHANNELS = "(mean)"
+
+FileMeans = dict[tuple[str, str], float]  # by measure and channel
+
+
+class Comparison(NamedTuple):
+    measure: str
+    channel: str
+    group_a: str
+    group_b: str
+    n_a: int
+    n_b: int
+    mean_a: float
+    sd_a: float
+    mean_b: float
+    sd_b: float
+    p_welch: float
+    p_mann_whitney: float
+    p_holm: float
+    auc: float
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """A row of the comparison with the values behind it. `overall` rows speak for a measure."""
+
+    row: Comparison
+    a: Floats
+    b: Floats
+    overall: bool
+
+
+def compare_groups(groups: Mapping[str, Sequence[FileMeans]]) -> list[Contrast]:
+    """Compare each measure on each channel, and on the mean of the channels if there are several.
+
+    Where the groups have channels in common only those enter the mean, so that a difference in
+    montage cannot pass for a difference in the EEG.
+    """
+    for name, files in groups.items():
+        if not any(files):
+            raise InputError(f"No file of the group '{name}' gave a value. Check its files.")
+    keys = [dict.fromkeys(key for file in files for key in file) for files in groups.values()]
+    contrasts = []
+    for measure in dict.fromkeys(measure for group in keys for measure, _ in group):
+        in_a, in_b = ([channel for name, channel in group if name == measure] for group in keys)
+        shared = [channel for channel in in_a if channel in in_b]
+        if len(shared) != 1:
+            pooled = shared or in_a + in_b
+            contrasts.append(_contrast(groups, measure, ALL_CHANNELS, pooled, overall=True))
+        contrasts += [_contrast(groups, measure, c, [c], overall=len(shared) == 1) for c in shared]
+    adjusted = holm(np.array([contrast.row.p_mann_whitney for contrast in contrasts]))
+    return [
+        replace(contrast, row=contrast.row._replace(p_holm=float(p_holm)))
+        for contrast, p_holm in zip(contrasts, adjusted, strict=True)
+    ]
+
+
+def holm(p_values: Floats) -> Floats:
+    """Adjust p-values for their number by Holm's step-down method, passing over NaN."""
+    order = np.argsort(p_values)[: np.isfinite(p_values).sum()]
+    adjusted = np.full(p_values.size, np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(order.size, 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def summary(rows: Sequence[Comparison]) -> str:
+    """Lay the rows out for the terminal."""
+    header = ("measure", rows[0].group_a, rows[0].group_b, "p (Welch)", "p (Holm)", "AUC")
+    lines = [
+        (
+            row.measure,
+            f"{row.mean_a:.4g} ± {row.sd_a:.2g} (n={row.n_a})",
+            f"{row.mean_b:.4g} ± {row.sd_b:.2g} (n={row.n_b})",
+            f"{row.p_welch:.2g}",
+            f"{row.p_holm:.2g}",
+            f"{row.auc:.2f}",
+        )
+        for row in rows
+    ]
+    return aligned([header, *lines])
+
+
+def _contrast(
+    groups: Mapping[str, Sequence[FileMeans]],
+    measure: str,
+    label: str,
+    channels: Sequence[str],
+    overall: bool,
+) -> Contrast:
+    from scipy import stats
+
+    (name_a, a), (name_b, b) = (
+        (name, _values(files, measure, channels)) for name, files in groups.items()
+    )
+    (mean_a, sd_a), (mean_b, sd_b) = _mean_and_sd(a), _mean_and_sd(b)
+    p_welch = p_ranks = auc = math.nan
+    if a.size and b.size:
+        ranks = stats.mannwhitneyu(b, a)
+        p_ranks, auc = float(ranks.pvalue), float(ranks.statistic) / (a.size * b.size)
+    if sd_a + sd_b > 0:
+        welch = stats.ttest_ind_from_stats(mean_a, sd_a, a.size, mean_b, sd_b, b.size, False)
+        p_welch = float(welch.pvalue)
+    description = (measure, label, name_a, name_b, a.size, b.size, mean_a, sd_a, mean_b, sd_b)
+    return Contrast(Comparison(*description, p_welch, p_ranks, math.nan, auc), a, b, overall)
+
+
+def _values(files: Sequence[FileMeans], measure: str, channels: Sequence[str]) -> Floats:
+    keys = dict.fromkeys((measure, channel) for channel in channels)
+    by_file = ([file[key] for key in keys if key in file] for file in files)
+    return np.array([fmean(values) for values in by_file if values])
+
+
+def _mean_and_sd(values: Floats) -> tuple[float, float]:
+    mean = float(values.mean()) if values.size else math.nan
+    return mean, float(values.std(ddof=1)) if values.size > 1 else math.nan

@@ -1,0 +1,136 @@
+"""Cutting a recording into windows, a bounded piece at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.channels import canonical, find_channels
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._recordings.recording import Recording
+
+DEFAULT_WINDOW_SECONDS = 4.0
+
+_SAMPLES_A_READ = 1 << 14
+_FILTER_ORDER = 4
+_CYCLES_TO_SETTLE = 6
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """Which samples to analyse. Times are in seconds, and None leaves a choice to the default."""
+
+    window: float | None = None
+    step: float | None = None
+    whole: bool = False
+    channels: tuple[str, ...] | None = None
+    band: tuple[float, float] | None = None
+    sfreq: float | None = None
+    labels: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.whole and (self.window or self.step):
+            raise InputError("--whole makes each file one window. Drop it, or --window and --step.")
+        if self.band and not 0 < self.band[0] < self.band[1]:
+            raise InputError("--band needs two frequencies above 0, the lower first, as in 1,40.")
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Some successive windows of one channel: the unit of work that goes to a worker."""
+
+    channel: str
+    channel_index: int
+    sfreq: float
+    starts: range
+    length: int
+    samples: Floats
+    share_of_file: float
+
+    def windows(self) -> Iterator[tuple[int, Floats]]:
+        """Yield each window, less its mean, with the number of its first sample."""
+        for start in self.starts:
+            window = self.samples[start - self.starts[0] :][: self.length]
+            yield start, window - window.mean() if np.isfinite(window).all() else window
+
+
+def cut(recording: Recording, windowing: Windowing, windows_a_stretch: int) -> Iterator[Stretch]:
+    """Yield every full window of the chosen channels."""
+    sfreq = recording.layout.sfreq
+    channels = _channels(recording, windowing.channels)
+    length = _window_length(recording, windowing)
+    step = max(1, round(windowing.step * sfreq)) if windowing.step else length
+    starts = range(0, recording.n_times - length + 1, step)
+    for block in _chunks(starts, max(1, _SAMPLES_A_READ // step)):
+        data = _read(recording, list(channels), block[0], block[-1] + length, windowing.band)
+        for (index, name), samples in zip(channels.items(), data, strict=True):
+            for part in _chunks(block, windows_a_stretch):
+                piece = samples[part[0] - block[0] : part[-1] - block[0] + length].copy()
+                share = len(part) / len(starts) / len(channels)
+                yield Stretch(name, index, sfreq, part, length, piece, share)
+
+
+def _chunks(starts: range, size: int) -> Iterator[range]:
+    return (starts[first : first + size] for first in range(0, len(starts), size))
+
+
+def _channels(recording: Recording, wanted: tuple[str, ...] | None) -> dict[int, str]:
+    """Return the chosen channels by index, named so that files agree and no two are alike."""
+    layout = recording.layout
+    if wanted:
+        indices = find_channels(wanted, layout.ch_names, "Change --channels, or give --labels.")
+    elif not (indices := [i for i, kind in enumerate(layout.ch_types) if kind == "eeg"]):
+        raise InputError("It has no EEG channel. Name the ones to use with --channels.")
+    names = [canonical(name) for name in layout.ch_names]
+    return {
+        i: names[i] if names[i] and names.count(names[i]) == 1 else f"{names[i]}#{i + 1}"
+        for i in indices
+    }
+
+
+def _window_length(recording: Recording, windowing: Windowing) -> int:
+    if windowing.whole:
+        return recording.n_times
+    if windowing.window is None:
+        return min(recording.n_times, round(DEFAULT_WINDOW_SECONDS * recording.layout.sfreq) or 1)
+    length = max(1, round(windowing.window * recording.layout.sfreq))
+    if length > recording.n_times:
+        raise InputError(
+            f"It lasts {recording.duration:g} s, less than one window of {windowing.window:g} s. "
+            "Shorten --window, or use --whole."
+        )
+    return length
+
+
+def _read(
+    recording: Recording,
+    channels: list[int],
+    start: int,
+    stop: int,
+    band: tuple[float, float] | None,
+) -> Floats:
+    if band is None:
+        return recording.read(start, stop)[channels]
+    sfreq = recording.layout.sfreq
+    if band[1] >= sfreq / 2:
+        raise InputError(f"At {sfreq:g} Hz, --band must end below {sfreq / 2:g} Hz. Lower it.")
+    margin = round(_CYCLES_TO_SETTLE * sfreq / min(band[0], band[1] - band[0]))
+    first = max(0, start - margin)
+    data = recording.read(first, min(stop + margin, recording.n_times))[channels]
+    return _band_passed(data, sfreq, band, margin)[:, start - first : stop - first]
+
+
+def _band_passed(data: Floats, sfreq: float, band: tuple[float, float], margin: int) -> Floats:
+    """Filter with zero phase, as a causal filter would itself make time irreversible."""
+    from scipy.signal import butter, sosfiltfilt
+
+    sections = butter(_FILTER_ORDER, band, "bandpass", fs=sfreq, output="sos")
+    filtered = np.full(data.shape, np.nan)
+    for samples, out in zip(data, filtered, strict=True):
+        edges = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False))
+        for start, stop in edges.reshape(-1, 2):  # a gap must not spread to its neighbours
+            run = samples[start:stop] - samples[start]
+            padding = min(margin, run.size - 1)
+            out[start:stop] = sosfiltfilt(sections, run, padtype="even", padlen=padding)
+    return filtered
