@@ -1,0 +1,80 @@
+"""Slow, causal baselines, which make the features independent of unit, gain and session."""
+
+import numpy as np
+
+from rtcomplexity._core.arrays import Bools, Floats
+
+# 30 s. Until that much has been seen, a baseline is the plain mean of what there is.
+_MEMORY_HOPS = 250
+_REFRESH_HOPS = 8
+_SHRINKAGE = 0.05
+# A hop counts for no more than this many times the usual power, so an artefact is soon forgotten.
+_LOUDEST = 3.0
+_TINY = 1e-200
+
+
+def shrunk(covariance: Floats, share: float) -> Floats:
+    """Mix covariances (..., n, n) with a multiple of the identity that has the same trace."""
+    size = covariance.shape[-1]
+    level = np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] / size
+    return (1 - share) * covariance + (share * level + _TINY) * np.eye(size)
+
+
+def inverse_root(covariance: Floats) -> Floats:
+    """Return the symmetric whitener, each of whose outputs stays closest to its own channel."""
+    values, vectors = np.linalg.eigh(covariance)
+    # Entries that were averaged over different stretches need not be positive definite.
+    values = np.maximum(values, 1e-4 * values.mean(axis=-1, keepdims=True))
+    return (vectors / np.sqrt(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+class RunningMean:
+    """An exponential mean of each element, over the hops in which it was present."""
+
+    def __init__(self, *shape: int) -> None:
+        self.value = np.zeros(shape)
+        self._counts = np.zeros(shape)
+
+    def update(self, values: Floats, present: Bools) -> None:
+        self._counts += present
+        rate = 1 / np.clip(self._counts, 1, _MEMORY_HOPS)
+        self.value += np.where(present, rate * (values - self.value), 0.0)
+
+
+class RunningWhitener:
+    """Whitens each band by its recent covariance: a spatial filter that needs no positions.
+
+    A bad channel is left out of the whitening, so its loss does not move its neighbours' power.
+    """
+
+    def __init__(self, n_bands: int, n_channels: int) -> None:
+        self._covariance = RunningMean(n_bands, n_channels, n_channels)
+        self._log_power = RunningMean(n_bands)
+        self._good = np.zeros(n_channels, dtype=bool)
+        self._filters = np.empty((n_bands, 0, 0))
+        self._n_hops = 0
+
+    @property
+    def amplitude(self) -> float:
+        """The usual amplitude of a channel, over all the bands."""
+        return float(np.sqrt(np.exp(self._log_power.value).sum()))
+
+    def relative_powers(self, bands: Floats, good: Bools) -> Floats:
+        """Take a hop (n_bands, n_times, n_channels). Return (n_bands, n_good), usually near 1."""
+        products = bands.swapaxes(1, 2) @ bands / bands.shape[1]
+        power = products.diagonal(axis1=1, axis2=2)[:, good].mean(axis=1) + _TINY
+        self._log_power.update(np.log(power), power > _TINY)
+        weight = np.minimum(1, _LOUDEST * np.exp(self._log_power.value) / power)
+        self._covariance.update(products * weight[:, None, None], good & good[:, None])
+
+        is_young = self._n_hops < 2 * _REFRESH_HOPS
+        if is_young or self._n_hops % _REFRESH_HOPS == 0 or (good != self._good).any():
+            self._refresh(good)
+        self._n_hops += 1
+        return ((bands[:, :, good] @ self._filters) ** 2).mean(axis=1)
+
+    def _refresh(self, good: Bools) -> None:
+        covariance = self._covariance.value[:, good][:, :, good]
+        filters = inverse_root(shrunk(covariance, _SHRINKAGE))
+        usual = (filters * (covariance @ filters)).sum(axis=1, keepdims=True)
+        self._filters, self._good = filters / np.sqrt(np.maximum(usual, 1e-3)), good

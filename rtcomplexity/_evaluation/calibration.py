@@ -1,0 +1,127 @@
+"""Calibrating a personal detector, and measuring what to expect of it."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._detection.learned.features import HOP
+from rtcomplexity._detection.learned.model import Model
+from rtcomplexity._detection.settings import Settings
+from rtcomplexity._evaluation.detections import Detections, sweep_margins
+from rtcomplexity._evaluation.evaluation import Evaluation
+from rtcomplexity._evaluation.fitting import Options, fit
+from rtcomplexity._evaluation.folds import apart_from, outer_folds
+from rtcomplexity._evaluation.labelled import Labelled
+from rtcomplexity._evaluation.material import Material, Progress, gather
+from rtcomplexity._evaluation.thresholds import firing_hops
+from rtcomplexity._evaluation.wording import calibration_lines
+
+logger = logging.getLogger(__name__)
+
+FEWEST_MOVEMENTS = 10
+
+
+@dataclass(frozen=True)
+class Calibration:
+    model: Model
+    expected: Evaluation  # cross-validated; `expected.score` has the figures
+
+    @property
+    def summary(self) -> str:
+        """The result in plain words, a sentence or two a line."""
+        return "\n".join(self.model.summary)
+
+
+def calibrate(
+    recordings: Sequence[Labelled],
+    options: Options | None = None,
+    settings: Settings | None = None,
+    progress: Progress = lambda seconds: None,
+) -> Calibration:
+    """Fit a model to one person's recordings of movement and of rest.
+
+    `progress` gets seconds, which add up to the recordings' length.
+    """
+    options, settings = options or Options(), settings or Settings()
+    with threadpool_limits(1):  # the matrices are small, and a live run may share the machine
+        material = _gather(recordings, options, settings, progress)
+        expected = _cross_validate(recordings, material, options, progress)
+        final = fit(material, np.ones_like(material.is_rest), options)
+    model = final.to_model(material, settings)
+    record = {
+        "summary": tuple(calibration_lines(expected, model, final.shares)),
+        "fingerprints": tuple(item.fingerprint for item in recordings),
+    }
+    return Calibration(model.model_copy(update=record), expected)
+
+
+def cross_validate(
+    recordings: Sequence[Labelled],
+    options: Options | None = None,
+    settings: Settings | None = None,
+    progress: Progress = lambda seconds: None,
+) -> Evaluation:
+    """Score each part of the recordings with a detector calibrated wholly on the others."""
+    options, settings = options or Options(), settings or Settings()
+    with threadpool_limits(1):
+        material = _gather(recordings, options, settings, progress)
+        return _cross_validate(recordings, material, options, progress)
+
+
+def _gather(
+    recordings: Sequence[Labelled], options: Options, settings: Settings, progress: Progress
+) -> Material:
+    remedy = f"Calibration needs at least {FEWEST_MOVEMENTS}, and 30 or more do much better."
+    if (n_movements := sum(len(item.onsets) for item in recordings)) < FEWEST_MOVEMENTS:
+        raise InputError(f"There are too few movements: {n_movements}. {remedy} Record more.")
+    seen: dict[str, Labelled] = {}
+    for item in recordings:
+        if (twin := seen.setdefault(item.fingerprint, item)) is not item:
+            raise InputError(
+                f"{twin.recording.name} and {item.recording.name} hold the same signal, so "
+                "neither could be held out. Give each recording once."
+            )
+    material = gather(recordings, settings, options.channels, lambda s: progress(s / 2))
+    if (n_usable := int(material.can_decide[material.onset_hops].sum())) < FEWEST_MOVEMENTS:
+        raise InputError(
+            f"Only {n_usable} of the {n_movements} movements come after the first 4 s and outside "
+            f"flagged time. {remedy} Check the electrodes, and record more."
+        )
+    return material
+
+
+def _cross_validate(
+    recordings: Sequence[Labelled], material: Material, options: Options, progress: Progress
+) -> Evaluation:
+    folds, words = outer_folds(material)
+    margins, delays = np.zeros((2, len(material.times)))
+    for held_out in folds:
+        fitted = fit(material, apart_from(material, held_out), options)
+        matches = fitted.matches(material)[held_out]
+        margins[held_out] = matches.max(axis=1) - fitted.threshold
+        delays[held_out] = fitted.delays[matches.argmax(axis=1)] * HOP
+        progress(sum(item.recording.duration for item in recordings) / 2 / len(folds))
+    margins[~material.can_decide] = np.nan
+
+    detections = []
+    for source, item in enumerate(recordings):
+        own = (material.source == source) & material.is_warm
+        times, fired = material.times[own], firing_hops(margins[own], 0.0)
+        detections.append(
+            Detections(
+                item,
+                emitted=times[fired],
+                estimated=(times - delays[own])[fired],
+                times=times,
+                flagged=~material.is_clean[own],
+                traces={"margin": margins[own]},
+                threshold=0.0,
+                sweep=partial(sweep_margins, times, margins[own]),
+            )
+        )
+    return Evaluation(f"calibrated, cross-validated over {words}", detections)

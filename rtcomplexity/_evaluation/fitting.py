@@ -1,0 +1,148 @@
+"""Fitting a whole detector: the matched filters, their mixture, its delays and its threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import nnls
+
+from rtcomplexity._core.arrays import Bools, Floats, Ints
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._detection.learned.baselines import shrunk
+from rtcomplexity._detection.learned.features import HOP, KINDS, Kind, columns_of
+from rtcomplexity._detection.learned.model import Matcher, Model
+from rtcomplexity._detection.settings import Settings
+from rtcomplexity._evaluation.folds import apart_from, blocks
+from rtcomplexity._evaluation.material import Material
+from rtcomplexity._evaluation.templates import DELAYS, RECIPES, MatchedFilter, fit_filter
+from rtcomplexity._evaluation.thresholds import spend_budget
+
+_MIXTURE_SHRINKAGE = 0.2
+# Every further delay is a further chance of a false marker. So a delay short of the longest is
+# used only if, by itself, it finds this share of the movements, and of what the best delay finds.
+_GOOD_ENOUGH, _NEAR_THE_BEST = 0.7, 0.85
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user may ask of a calibration."""
+
+    false_per_minute: float = 1.0
+    max_latency: float | None = None
+    channels: tuple[str, ...] | None = None
+    kinds: tuple[Kind, ...] = KINDS
+
+    def __post_init__(self) -> None:
+        if not 0 < self.false_per_minute <= 20:
+            raise InputError(
+                f"--false-per-minute must be above 0 and at most 20, not {self.false_per_minute:g}."
+            )
+        if self.max_latency is not None and not self.max_latency >= HOP:
+            raise InputError(f"--max-latency must be {HOP:g} s or more, not {self.max_latency:g}.")
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted detector, as arrays."""
+
+    filters: dict[Kind, MatchedFilter]  # with the mixture folded into their weights
+    delays: Ints
+    threshold: float
+    shares: dict[Kind, float]  # of the held-out score at a movement
+
+    def matches(self, material: Material) -> Floats:
+        """Return each hop's match at each delay, shape (n_hops, n_delays)."""
+        parts = [f.scores(_frames(material, kind)) for kind, f in self.filters.items()]
+        return np.sum(parts, axis=0)
+
+    def to_model(self, material: Material, settings: Settings) -> Model:
+        matchers = tuple(
+            Matcher(
+                kind=kind,
+                mean=projection.mean.tolist(),
+                whitener=projection.whitener.tolist(),
+                damping=projection.damping,
+                components=projection.components.tolist(),
+                weights=weights.tolist(),
+            )
+            for kind, (projection, weights) in self.filters.items()
+        )
+        return Model(
+            threshold=round(self.threshold, 3),
+            ch_names=material.ch_names,
+            pair=material.pair,
+            delays=(self.delays * HOP).round(3).tolist(),
+            settings=settings,
+            matchers=matchers,
+        )
+
+
+def fit(material: Material, train: Bools, options: Options) -> Fit:
+    """Fit to the hops in `train`. All that follows the filters is set on held-out blocks of it."""
+    held_out = np.zeros((len(train), len(DELAYS), len(options.kinds)))
+    for block in blocks(material, train):
+        filters = _fit_filters(material, train & apart_from(material, block), options)
+        for index, (kind, matched) in enumerate(filters.items()):
+            held_out[block, :, index] = matched.scores(_frames(material, kind))[block]
+
+    mixtures, gains = _mix(material, held_out, train & material.can_decide)
+    mixed = np.einsum("tdk,dk->td", held_out, mixtures)
+    rows = _choose_delays(material, mixed, train, options)
+    point = spend_budget(
+        material, mixed[:, rows].max(axis=1), train, options.false_per_minute, at_rest_too=True
+    )
+    filters = {
+        kind: matched._replace(weights=(matched.weights * mixtures[:, index, None, None])[rows])
+        for index, (kind, matched) in enumerate(_fit_filters(material, train, options).items())
+    }
+    shares = np.maximum(gains[rows].sum(axis=0), 0)
+    shares /= max(shares.sum(), 1e-12)
+    return Fit(
+        filters, DELAYS[rows], point.threshold, dict(zip(filters, shares.tolist(), strict=True))
+    )
+
+
+def _frames(material: Material, kind: Kind) -> Floats:
+    return material.frames[:, columns_of(kind, len(material.ch_names))]
+
+
+def _fit_filters(material: Material, train: Bools, options: Options) -> dict[Kind, MatchedFilter]:
+    return {
+        kind: fit_filter(_frames(material, kind), material.onset_hops, train, RECIPES[kind])
+        for kind in options.kinds
+    }
+
+
+def _mix(material: Material, held_out: Floats, within: Bools) -> tuple[Floats, Floats]:
+    """Return each kind's weight, and what it adds to the score at a movement, at each delay.
+
+    This is a linear discriminant with no negative weight, so a useless kind drops out.
+    """
+    mixtures, gains = np.zeros((2, *held_out.shape[1:]))
+    for row, delay in enumerate(DELAYS):
+        decisions = np.minimum(material.onset_hops + delay, len(within) - 1)
+        decisions = decisions[within[decisions]]
+        if not len(decisions):
+            continue
+        background = held_out[within, row]
+        rise = held_out[decisions, row].mean(axis=0) - background.mean(axis=0)
+        covariance = np.atleast_2d(np.cov(background.T)) + 1e-9 * np.eye(len(rise))
+        root = np.linalg.cholesky(shrunk(covariance, _MIXTURE_SHRINKAGE))
+        # If nothing rises, the small constant leaves an even mixture, which scores at chance.
+        mixture = nnls(root.T, np.linalg.solve(root, rise))[0] + 1e-6
+        mixtures[row] = mixture / np.sqrt(mixture @ covariance @ mixture)
+        gains[row] = mixtures[row] * rise
+    return mixtures, gains
+
+
+def _choose_delays(material: Material, mixed: Floats, train: Bools, options: Options) -> Ints:
+    """Return the rows of `DELAYS` to decide at: the longest allowed, and any that is good enough."""
+    n_allowed = np.count_nonzero((options.max_latency or np.inf) + 1e-9 >= DELAYS * HOP)
+    points = [
+        spend_budget(material, scores, train, options.false_per_minute, at_rest_too=False)
+        for scores in mixed.T[:n_allowed]
+    ]
+    hit_rates = gaussian_filter1d([point.hit_rate for point in points], 1, mode="nearest")
+    chosen = hit_rates >= max(_GOOD_ENOUGH, _NEAR_THE_BEST * hit_rates.max())
+    chosen[-1] = True
+    return np.flatnonzero(chosen)

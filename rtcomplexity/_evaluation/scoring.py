@@ -1,0 +1,125 @@
+"""The scoring rule: hits, false markers, latency and chance. Times are in seconds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtcomplexity._core.arrays import Bools, Floats, Ints
+from rtcomplexity._core.jit import kernel
+
+SIGNIFICANCE = 0.05
+_N_SHIFTS = 2000
+_ROUNDING = 1e-9
+
+
+class Rule(NamedTuple):
+    """How long before and after an onset a marker may come."""
+
+    before: float
+    after: float
+
+
+EMISSION_RULE = Rule(1.0, 2.0)
+PAPER_RULE = Rule(3.0, 3.0)
+
+
+class Track(NamedTuple):
+    """One recording's markers and true onsets, both in order. Without onsets it is rest."""
+
+    markers: Floats
+    onsets: Floats
+    duration: float
+
+
+class Matches(NamedTuple):
+    is_hit: Bools  # for each marker; the others are false
+    latencies: Floats  # for each onset; NaN if it was missed
+
+
+@dataclass(frozen=True)
+class Score:
+    """The result over one or more recordings. What cannot be known is NaN."""
+
+    n_movements: int
+    n_hits: int
+    n_false: int
+    n_false_at_rest: int
+    minutes: float
+    rest_minutes: float
+    latency: float
+    chance: float
+    p_value: float
+
+    @property
+    def hit_rate(self) -> float:
+        return _ratio(self.n_hits, self.n_movements)
+
+    @property
+    def false_per_minute(self) -> float:
+        return _ratio(self.n_false, self.minutes)
+
+    @property
+    def false_per_minute_at_rest(self) -> float:
+        return _ratio(self.n_false_at_rest, self.rest_minutes)
+
+    @property
+    def beats_chance(self) -> bool:
+        return self.p_value < SIGNIFICANCE
+
+
+def match(markers: ArrayLike, onsets: ArrayLike, rule: Rule = EMISSION_RULE) -> Matches:
+    """Mark the hits and the false markers. Both sets of times must be in order."""
+    markers, onsets = np.array(markers, dtype=np.float64), np.array(onsets, dtype=np.float64)
+    partners = pair_up(markers, onsets, *rule)
+    found = partners >= 0
+    is_hit, latencies = np.zeros(len(markers), dtype=bool), np.full(len(onsets), np.nan)
+    is_hit[partners[found]] = True
+    latencies[found] = markers[partners[found]] - onsets[found]
+    return Matches(is_hit, latencies)
+
+
+def score(tracks: Sequence[Track], rule: Rule = EMISSION_RULE, n_shifts: int = _N_SHIFTS) -> Score:
+    """Pool recordings. Chance comes from shifting each one's markers round its own length."""
+    latencies = np.concatenate([match(t.markers, t.onsets, rule).latencies for t in tracks])
+    n_movements, latencies = len(latencies), latencies[~np.isnan(latencies)]
+    rng, shifted_hits = np.random.default_rng(0), np.zeros(n_shifts)
+    for markers, onsets, duration in tracks:
+        for index, shift in enumerate(rng.uniform(0, duration, n_shifts if len(onsets) else 0)):
+            partners = pair_up(np.sort((markers + shift) % duration), onsets, *rule)
+            shifted_hits[index] += np.count_nonzero(partners >= 0)
+    n_as_good = int(np.count_nonzero(shifted_hits >= len(latencies)))
+    rest = [track for track in tracks if not len(track.onsets)]
+    return Score(
+        n_movements=n_movements,
+        n_hits=len(latencies),
+        n_false=sum(len(track.markers) for track in tracks) - len(latencies),
+        n_false_at_rest=sum(len(track.markers) for track in rest),
+        minutes=sum(track.duration for track in tracks) / 60,
+        rest_minutes=sum(track.duration for track in rest) / 60,
+        latency=float(np.median(latencies)) if len(latencies) else math.nan,
+        chance=_ratio(float(shifted_hits.mean()), n_movements),
+        p_value=(1 + n_as_good) / (1 + n_shifts) if n_movements else math.nan,
+    )
+
+
+@kernel
+def pair_up(markers: Floats, onsets: Floats, before: float, after: float) -> Ints:
+    """Return the marker that hits each onset, or -1. Taking the earliest gives the most hits."""
+    partners = np.empty(len(onsets), np.int64)
+    free = 0
+    for i in range(len(onsets)):
+        while free < len(markers) and markers[free] < onsets[i] - before - _ROUNDING:
+            free += 1
+        partners[i] = -1
+        if free < len(markers) and markers[free] <= onsets[i] + after + _ROUNDING:
+            partners[i] = free
+            free += 1
+    return partners
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan
