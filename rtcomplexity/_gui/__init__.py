@@ -1,1 +1,1 @@
-"""The window. It runs in a process of its own, and only `link` loads without Qt."""
+"""The window. It runs in a process of its own; `link` and `display` load without Qt."""

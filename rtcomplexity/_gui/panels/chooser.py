@@ -1,0 +1,104 @@
+"""What the window shows before detection starts: waiting, and choosing a stream or a pair."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import (
+    QComboBox,
+    QHBoxLayout,
+    QListWidget,
+    QListWidgetItem,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from rtcomplexity._gui import theme
+from rtcomplexity._live.messages import ChoosePair, ChooseStream, NeedPair, Request, Streams
+
+_UID = Qt.ItemDataRole.UserRole
+_HOW_TO_CONNECT = (
+    "Start the amplifier's LSL program. If it runs on another computer, check that both share a "
+    "network and that no firewall blocks LSL."
+)
+
+
+class Chooser(QWidget):
+    def __init__(self, send: Callable[[Request], None]) -> None:
+        super().__init__()
+        self._send = send
+        self._descriptions: dict[str, str] | None = None
+        self.title = theme.Label("Waiting for the EEG stream", 24)
+        self._advice = theme.Label(_HOW_TO_CONNECT, 14, theme.MUTED, wrap=True)
+        self.streams = QListWidget()
+        self.streams.setSpacing(4)
+        self.streams.setFixedHeight(220)
+        self.streams.itemActivated.connect(self._choose)
+        self.sides = QComboBox(), QComboBox()
+        self.button = QPushButton()
+        self.button.clicked.connect(self._choose)
+
+        self._pair = QWidget()
+        row = QHBoxLayout(self._pair)
+        row.setContentsMargins(0, 0, 0, 0)
+        for title, side in zip(("Left, for C3", "Right, for C4"), self.sides, strict=True):
+            row.addWidget(theme.Label(title))
+            row.addWidget(side, 1)
+            side.currentIndexChanged.connect(self._check_pair)
+        column = QWidget()
+        column.setFixedWidth(760)
+        layout = QVBoxLayout(column)
+        layout.setSpacing(14)
+        for widget in (self.title, self._advice, self.streams, self._pair):
+            layout.addWidget(widget)
+        layout.addWidget(self.button, alignment=Qt.AlignmentFlag.AlignRight)
+        QVBoxLayout(self).addWidget(column, alignment=theme.CENTRE)
+        for widget in (self.streams, self._pair, self.button):
+            widget.hide()
+
+    def offer_streams(self, report: Streams) -> None:
+        """Bring the list up to date, and keep the operator's place in it."""
+        if report.descriptions == self._descriptions:
+            return
+        self._descriptions = found = report.descriptions
+        current = self.streams.currentItem()
+        selected = current.data(_UID) if current else None
+        self.streams.clear()
+        for uid, description in found.items():
+            item = QListWidgetItem(description, self.streams)
+            item.setData(_UID, uid)
+            if uid == selected or self.streams.count() == 1:
+                self.streams.setCurrentItem(item)
+        title = "Choose the EEG stream" if found else "Looking for an EEG stream"
+        advice = "This list refreshes itself. " + _HOW_TO_CONNECT * (not found)
+        self._ask(title, advice, self.streams, "Connect")
+        self.button.setEnabled(bool(found))
+
+    def offer_pair(self, report: NeedPair) -> None:
+        for index, side in enumerate(self.sides):
+            side.clear()
+            side.addItems(report.ch_names)
+            side.setCurrentIndex(index)
+        advice = (
+            "This stream lacks the pair of channels that the settings name (C3 and C4 by default). "
+            "Choose the two that lie nearest to the left and the right motor cortex."
+        )
+        self._ask("Choose two channels", advice, self._pair, "Start")
+
+    def _ask(self, title: str, advice: str, shown: QWidget, action: str) -> None:
+        self.title.setText(title)
+        self._advice.setText(advice)
+        for widget in (self.streams, self._pair):
+            widget.setVisible(widget is shown)
+        self.button.setText(action)
+        self.button.show()
+        shown.setFocus()
+
+    def _check_pair(self) -> None:
+        self.button.setEnabled(len({side.currentText() for side in self.sides} - {""}) == 2)
+
+    def _choose(self) -> None:
+        if not self._pair.isHidden():
+            self._send(ChoosePair([side.currentText() for side in self.sides]))
+        elif item := self.streams.currentItem():
+            self._send(ChooseStream(item.data(_UID)))

@@ -1,0 +1,33 @@
+"""Where an electrode lies on a schematic head, worked out from its 10-5 name."""
+
+import math
+import re
+
+# Each row's place on the midline, in steps of 10 % of the way from nasion to inion.
+_ROWS = {
+    **{"N": 5, "Fp": 4, "AFp": 3.5, "AF": 3, "AFF": 2.5, "F": 2, "FFC": 1.5, "FFT": 1.5},
+    **{"FC": 1, "FT": 1, "FCC": 0.5, "FTT": 0.5, "C": 0, "T": 0, "CCP": -0.5, "TTP": -0.5},
+    **{"CP": -1, "TP": -1, "CPP": -1.5, "TPP": -1.5, "P": -2, "PPO": -2.5, "PO": -3},
+    **{"POO": -3.5, "O": -4, "OI": -4.5, "I": -5},
+}
+_ROWS = {row.upper(): place for row, place in _ROWS.items()}
+_NAME = re.compile(r"([A-Z]+?)(?:Z|(\d\d?)(H?))")
+
+
+def position(name: str) -> tuple[float, float] | None:
+    """Return (right, front) as seen from above, with Cz at 0 and nasion and inion at ±1."""
+    parts = _NAME.fullmatch(name.upper())
+    if not parts or parts[1] not in _ROWS or not 0 < int(parts[2] or 1) <= 10:
+        return None
+    row = _ROWS[parts[1]]
+    if not parts[2]:
+        return 0.0, row / 5
+    side = -1 if int(parts[2]) % 2 else 1
+    column = (int(parts[2]) + 1) // 2 - 0.5 * bool(parts[3])
+    if abs(row) >= 4:  # Fp1, O1 and their like lie on a ring, next to the midline
+        angle = math.radians(18 * column)
+        return side * abs(row) / 5 * math.sin(angle), row / 5 * math.cos(angle)
+    # Columns 7 and 8 lie on the ring through Fpz and Oz. A row bends from the midline to it.
+    angle, radius, part = math.radians(18 * row), max(4, column) / 5, min(1, column / 4)
+    x, y = radius * math.cos(angle), radius * math.sin(angle)
+    return side * part * x, row / 5 + part**2 * (y - row / 5)

@@ -1,0 +1,1 @@
+"""The stack of plots on one time axis, which the live window and `view` share."""

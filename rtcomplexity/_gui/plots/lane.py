@@ -1,0 +1,63 @@
+"""One row of the plots."""
+
+from typing import Any
+
+import pyqtgraph as pg
+from PyQt5.QtCore import QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QPainter
+
+from rtcomplexity._gui import theme
+from rtcomplexity._gui.history import History
+
+TICK_WIDTH = 40
+
+
+class Lane(pg.ViewBox):
+    """Shows a span of a history, and names itself in the gutter on its left."""
+
+    dragged = pyqtSignal(float)  # by so many seconds
+    stretch = 2  # its share of the height
+
+    def __init__(self, title: str) -> None:
+        super().__init__(enableMenu=False, enableMouse=False, defaultPadding=0)
+        self.title = title
+        self.disableAutoRange()
+        self.setBackgroundColor(theme.PANEL)
+        self.setMinimumHeight(16)
+
+    def draw(self, history: History, start: float, stop: float) -> None:
+        raise NotImplementedError
+
+    def caption(self, history: History, moment: float) -> str:
+        """Return what stands under the title."""
+        return ""
+
+    def ticks(self) -> tuple[str, str]:
+        """Return the labels of the bottom and the top."""
+        return "", ""
+
+    def paint_gutter(self, painter: QPainter, box: QRectF, history: History, moment: float) -> None:
+        names = box.adjusted(8, 0, -TICK_WIDTH, 0)
+        painter.setFont(theme.font(12))
+        title = painter.fontMetrics().elidedText(
+            self.title, Qt.TextElideMode.ElideMiddle, int(names.width())
+        )
+        has_room = box.height() >= 28
+        painter.setPen(QColor(theme.TEXT))
+        painter.drawText(names.translated(0, -8 * has_room), theme.LEFT, title)
+        if not has_room:
+            return
+        painter.setPen(QColor(theme.MUTED))
+        painter.drawText(names.translated(0, 8), theme.LEFT, self.caption(history, moment))
+        painter.setFont(theme.font(10))
+        for text, top in zip(self.ticks(), (box.bottom() - 12, box.top()), strict=True):
+            painter.drawText(QRectF(box.left(), top, box.width() - 4, 12), theme.RIGHT, text)
+
+    @property
+    def n_pixels(self) -> int:
+        return max(100, int(self.width()))
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        event.accept()
+        seconds = self.mapToView(event.lastPos()).x() - self.mapToView(event.pos()).x()
+        self.dragged.emit(seconds)

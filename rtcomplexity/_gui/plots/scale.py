@@ -1,0 +1,56 @@
+"""The EEG's scale: how much signal fits between two channels, and in what unit."""
+
+import math
+
+_MICROVOLTS_IN = {
+    **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
+    **dict.fromkeys(("millivolts", "millivolt", "mv", "-3"), 1e3),
+    **dict.fromkeys(("volts", "volt", "v", "0"), 1e6),
+    **dict.fromkeys(("nanovolts", "nanovolt", "nv", "-9"), 1e-3),
+}
+# The standard deviations, in µV, that filtered EEG can have. They span less than the 1000
+# between two units, so a stream that declares the wrong one falls outside.
+_PLAUSIBLE = (0.7, 500.0)
+_DEVIATIONS_A_CHANNEL = 5
+_REFIT_RATIO = 2.0
+
+
+def round_step(value: float, steps: int = 0) -> float:
+    """Return the nearest of ..., 1, 2, 5, 10, ..., or the one that is `steps` further on."""
+    decade, place = divmod(round(3 * math.log10(value)) + steps, 3)
+    return float(f"{(1, 2, 5)[place]}e{decade}")
+
+
+class Scale:
+    """Follows the signal's size, and says µV only if the declared unit fits that size."""
+
+    def __init__(self, unit: str) -> None:
+        self.gain = 0  # the operator's steps
+        self._declared = _MICROVOLTS_IN.get(unit.strip().casefold(), math.nan)
+        self._amplitude = math.nan
+
+    def fit(self, amplitude: float) -> None:
+        """Take the signal's standard deviation. Small changes leave the picture alone."""
+        if amplitude > 0 and not 1 / _REFIT_RATIO < amplitude / self._amplitude < _REFIT_RATIO:
+            self._amplitude = amplitude
+
+    @property
+    def is_known(self) -> bool:
+        return math.isfinite(self._amplitude)
+
+    @property
+    def in_microvolts(self) -> bool:
+        return _PLAUSIBLE[0] <= self._amplitude * self._declared <= _PLAUSIBLE[1]
+
+    @property
+    def spacing(self) -> float:
+        """The distance between two channels, in the stream's unit."""
+        factor = self._declared if self.in_microvolts else 1.0
+        amplitude = self._amplitude if self.is_known else 20.0
+        return round_step(_DEVIATIONS_A_CHANNEL * amplitude * factor, -self.gain) / factor
+
+    def describe(self, n_spacings: float = 1) -> str:
+        size = n_spacings * self.spacing
+        if self.in_microvolts:
+            return f"{size * self._declared:g} µV"
+        return f"{size:g} (unit unknown)" if self.is_known else ""

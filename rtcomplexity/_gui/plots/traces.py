@@ -1,0 +1,143 @@
+"""The lanes that have a value a hop: the measures, and the decision with its threshold."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt5.QtCore import Qt, pyqtSignal
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._gui import theme, wording
+from rtcomplexity._gui.history import History
+from rtcomplexity._gui.plots.lane import Lane
+from rtcomplexity._gui.plots.scale import round_step
+from rtcomplexity._live.messages import Started
+
+_TITLES = {
+    "omega_spatial": "Ω spatial",
+    "omega_temporal": "Ω temporal",
+    "omega_spatiotemporal": "Ω spatio-temporal",
+    "mu_power": "μ power",
+    "p_value": "Dip test p-value",
+    "score": "Model score",
+}
+_NOT_MEASURES = ("time", "p_value", "score", "flagged", "bad_channels")
+LOWEST_P, HIGHEST_LEVEL = 1e-4, 0.5
+
+
+def measure_lanes(started: Started) -> list["TraceLane"]:
+    tested = "" if started.calibrated else started.tested
+    return [TraceLane(n, n == tested) for n in started.columns if n not in _NOT_MEASURES]
+
+
+def thinned(times: Floats, values: Floats, n_bins: int, hop: float) -> tuple[Floats, Floats]:
+    """Keep each bin's extremes, where there are more values than can be seen."""
+    if len(times) <= 2 * n_bins:
+        return times, values
+    group = math.ceil(len(times) / n_bins)
+    edges = np.arange(-round(times[0] / hop) % group, len(times), group)
+    extremes = [reducer.reduceat(values, edges) for reducer in (np.fmin, np.fmax)]
+    return times[edges].repeat(2), np.column_stack(extremes).ravel()
+
+
+class TraceLane(Lane):
+    def __init__(self, column: str, is_tested: bool = False) -> None:
+        super().__init__(_TITLES.get(column, column.replace("_", " ").capitalize()))
+        self.column, self._is_tested = column, is_tested
+        self.curve = pg.PlotCurveItem()
+        self.curve.setSegmentedLineMode("on")  # a wide pen on one long path is very slow
+        self.addItem(self.curve, ignoreBounds=True)
+        self._pens = [pg.mkPen(theme.TEXT, width=width) for width in (1, 1.6)]
+        self._limits = (math.nan, math.nan)
+
+    def draw(self, history: History, start: float, stop: float) -> None:
+        times, values = history.trace(self.column, start, stop)
+        times, values = thinned(times, values, self.n_pixels // 2, history.started.hop)
+        heights, is_sparse = self._heights(values), len(times) < self.n_pixels / 3
+        pen = self._pens[is_sparse]
+        self.curve.setData(times.copy(), heights, connect="finite", pen=pen, antialias=is_sparse)
+        self._fit(heights[np.isfinite(heights)])
+
+    def caption(self, history: History, moment: float) -> str:
+        return wording.number(history.value_at(self.column, moment)) + " · tested" * self._is_tested
+
+    def ticks(self) -> tuple[str, str]:
+        low, high = (f"{x:.4g}".replace("-", "−") if math.isfinite(x) else "" for x in self._limits)
+        return low, high
+
+    def _heights(self, values: Floats) -> Floats:
+        return values.copy()
+
+    def _fit(self, heights: Floats) -> None:
+        """Rescale only when the curve leaves the lane or shrinks to little, so that it is calm."""
+        if not len(heights):
+            return
+        low, high = float(heights.min()), float(heights.max())
+        extent = max(high - low, 0.02 * abs(high)) or 1.0
+        bottom, top = self._limits
+        if not (bottom <= low and high <= top and top - bottom < 3 * extent):
+            step = round_step(extent / 4)
+            self._set_limits(math.floor(low / step) * step, (math.floor(high / step) + 1) * step)
+
+    def _set_limits(self, bottom: float, top: float) -> None:
+        self._limits = (bottom, top)
+        self.setYRange(bottom, top, padding=0.06)
+
+
+class DecisionLane(TraceLane):
+    """The model's score, or the p-value on a log scale. The threshold can be dragged."""
+
+    threshold_moved = pyqtSignal(float)
+    stretch = 3
+
+    def __init__(self, started: Started) -> None:
+        super().__init__("score" if started.calibrated else "p_value")
+        self._is_log = not started.calibrated
+        dashed = pg.mkPen(theme.THRESHOLD, style=Qt.PenStyle.DashLine)
+        self.steps = pg.PlotCurveItem(pen=dashed)
+        self.handle = pg.InfiniteLine(
+            angle=0,
+            movable=True,
+            pen=pg.mkPen(theme.translucent(theme.THRESHOLD, 0), width=4),
+            hoverPen=pg.mkPen(theme.THRESHOLD, width=3),
+            bounds=np.log10([LOWEST_P, HIGHEST_LEVEL]) if self._is_log else None,
+        )
+        self.handle.setCursor(Qt.CursorShape.SizeVerCursor)
+        self.handle.sigPositionChangeFinished.connect(self._dropped)
+        self.handle.hide()
+        for item in (self.steps, self.handle):
+            self.addItem(item, ignoreBounds=True)
+        self._levels = np.zeros(0)
+
+    def draw(self, history: History, start: float, stop: float) -> None:
+        times, values = np.array(history.thresholds).T
+        edges = np.clip([start, *times[1:], stop], start, stop)
+        heights = self._heights(values)
+        self.steps.setData(edges.repeat(2)[1:-1], heights.repeat(2))
+        self._levels = heights[np.diff(edges) > 0]
+        if not self.handle.moving:
+            self.handle.setValue(heights[-1])
+        super().draw(history, start, stop)
+
+    def ticks(self) -> tuple[str, str]:
+        if self._is_log:
+            return f"{10 ** self._limits[0]:g}", "1"
+        return super().ticks()
+
+    def _heights(self, values: Floats) -> Floats:
+        return np.log10(np.maximum(values, LOWEST_P)) if self._is_log else values.copy()
+
+    def _fit(self, heights: Floats) -> None:
+        if self.handle.moving:
+            return
+        if not self._is_log:
+            super()._fit(np.concatenate([heights, self._levels]))
+        elif (bottom := min(-3, math.floor(self._levels.min(initial=0)))) != self._limits[0]:
+            self._set_limits(bottom, 0)
+        # What lies below the lane is drawn along its floor.
+        if self._is_log:
+            np.maximum(self.curve.yData, self._limits[0], out=self.curve.yData)
+
+    def _dropped(self) -> None:
+        height = self.handle.value()
+        self.threshold_moved.emit(float(f"{10**height:.2g}" if self._is_log else f"{height:.3g}"))

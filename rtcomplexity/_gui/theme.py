@@ -1,0 +1,75 @@
+"""Colours and type. The hues are Okabe and Ito's, and no meaning rests on hue alone."""
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor, QFont, QPalette
+from PyQt5.QtWidgets import QApplication, QLabel
+
+BACKGROUND, PANEL, RULE = "#14171c", "#1e232b", "#39414d"
+TEXT, MUTED = "#e8ebef", "#9ba5b3"
+ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
+BLUE, VERMILION, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
+DETECTION, INCOMING, FLAGGED, THRESHOLD = ORANGE, SKY, PURPLE, YELLOW
+
+LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+CENTRE = Qt.AlignmentFlag.AlignCenter
+
+_STYLE = f"""
+QToolBar {{ background: {PANEL}; border: none; padding: 3px; spacing: 2px; }}
+QToolBar::separator {{ background: {RULE}; width: 1px; margin: 4px 6px; }}
+QToolButton {{ padding: 4px 6px; border: 1px solid {RULE}; border-radius: 4px; }}
+QToolButton:hover {{ background: {RULE}; }}
+QToolButton:checked {{ background: {BLUE}; }}
+QStatusBar {{ background: {PANEL}; }}
+QStatusBar::item {{ border: none; }}
+QPushButton {{ padding: 6px 16px; }}
+QToolTip {{ color: {TEXT}; background: {PANEL}; border: 1px solid {RULE}; }}
+"""
+
+
+def apply(application: QApplication) -> None:
+    """Give every platform the same dark look, which suits a dim recording room."""
+    application.setStyle("Fusion")
+    palette = QPalette(QColor(RULE), QColor(BACKGROUND))
+    role = QPalette.ColorRole
+    palette.setColor(role.Base, QColor(PANEL))
+    palette.setColor(role.Highlight, QColor(BLUE))
+    for text in (role.WindowText, role.Text, role.ButtonText, role.HighlightedText):
+        palette.setColor(text, QColor(TEXT))
+        palette.setColor(QPalette.ColorGroup.Disabled, text, QColor("#667080"))
+    application.setPalette(palette)
+    application.setFont(font(13))
+    application.setStyleSheet(_STYLE)
+
+
+def font(pixels: int, *, bold: bool = False) -> QFont:
+    result = QFont()
+    result.setPixelSize(pixels)
+    result.setBold(bold)
+    return result
+
+
+def translucent(colour: str, opacity: float) -> QColor:
+    result = QColor(colour)
+    result.setAlphaF(opacity)
+    return result
+
+
+class Label(QLabel):
+    """A label that never takes a stream's or a channel's name for markup."""
+
+    def __init__(
+        self, text: str = "", size: int = 13, colour: str = TEXT, *, wrap: bool = False
+    ) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setText(text)
+        self.setFont(font(size))
+        self.setWordWrap(wrap)
+        self._colour = ""
+        self.set_colour(colour)
+
+    def set_colour(self, colour: str) -> None:
+        if colour != self._colour:
+            self._colour = colour
+            self.setStyleSheet(f"QLabel {{ color: {colour}; }}")

@@ -1,0 +1,35 @@
+"""Numbers and names as the window shows them."""
+
+import html
+import math
+
+DIP_TEST_NOTE = "Uncalibrated: the dip test is at chance on real recordings."
+SIMULATED_NOTE = "SIMULATED data: it says nothing about accuracy."
+
+
+def clock(seconds: float, decimals: int = 0) -> str:
+    """Format a time as ``2:05`` or ``1:02:05``."""
+    minutes, rest = divmod(round(seconds, decimals), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    start = f"{hours}:{minutes:02}" if hours else str(minutes)
+    return f"{start}:{rest:0{2 + bool(decimals) + decimals}.{decimals}f}"
+
+
+def length(seconds: float) -> str:
+    """Format a stretch of time in its natural unit."""
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.2g} h"
+
+
+def number(value: float) -> str:
+    return f"{value:.3g}".replace("-", "−") if math.isfinite(value) else "n/a"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def tooltip(text: str) -> str:
+    """Qt guesses whether a tooltip is markup, so make it markup that shows the text as it is."""
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>"
