@@ -112,7 +112,7 @@ def test_a_rate_from_the_stamps_is_announced(opened, caplog):
         (CLEAN.replace("time,", ""), "names 3 columns, but its rows have 4"),
         ("C3\tC4\n" + "1,234\t5,678\n" * 9, "could mean 5.678 or 5678"),
         (CLEAN.replace("\n1.6,", "\n#DIV/0!,").replace("time", "Cz"), "Line 402 .* '#DIV/0!'"),
-        (table("", DATA[0], [f"({value})" for value in abs(DATA[1])]), "where a number should be"),
+        (table("", *DATA, [f"({value})" for value in abs(DATA[1])]), "where a number should be"),
         (table("", *noise(1500, 3)), "transpose"),
         ("onset,duration\n1,2\n", "list of events"),
         ("time,C3\n", "no rows of numbers"),

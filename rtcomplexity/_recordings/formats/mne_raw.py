@@ -1,6 +1,8 @@
 """Any format that MNE reads, a piece at a time."""
 
+import html
 import logging
+import re
 import warnings
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -82,7 +84,7 @@ def as_recording(
         warn_cut_off(path, n_times / sfreq)
     return Recording(
         path.name,
-        Layout(sfreq, tuple(raw.ch_names), types, units),
+        Layout(sfreq, tuple(map(_unescaped, raw.ch_names)), types, units),
         n_times,
         read,
         convert_annotations(raw.annotations, raw.first_time),
@@ -92,11 +94,16 @@ def as_recording(
 def convert_annotations(annotations: Any, first_time: float = 0.0) -> tuple[Annotation, ...]:
     """Return MNE's annotations as ours, which count from the first sample."""
     return tuple(
-        Annotation(float(onset - first_time), float(duration), str(label))
+        Annotation(float(onset - first_time), float(duration), _unescaped(str(label)))
         for onset, duration, label in zip(
             annotations.onset, annotations.duration, annotations.description, strict=True
         )
     )
+
+
+def _unescaped(text: str) -> str:
+    """FIF holds few characters, and MNE saves the others as ``&#20208;`` and leaves them so."""
+    return re.sub(r"&#\d{3,6};", lambda match: html.unescape(match[0]), text)
 
 
 def warn_cut_off(path: Path, seconds: float) -> None:
@@ -116,6 +123,11 @@ def blaming(path: Path) -> Iterator[None]:
         ) from error
     except Exception as error:
         reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        if reason.startswith("Unsupported file type"):
+            raise InputError(
+                f"{path} is of no type that we read. Give EDF, BDF, GDF, BrainVision (.vhdr), FIF, "
+                "EEGLAB (.set), XDF, or text (.csv, .tsv, .txt). A .rtcz needs `decompress` first."
+            ) from error
         raise InputError(
             f"Cannot read {path} ({reason}). It is damaged, or not the format that its name says. "
             "Copy or export it again."

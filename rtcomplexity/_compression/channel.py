@@ -1,0 +1,138 @@
+"""Coding one channel of one block, within its error or else exactly."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcomplexity._compression import entropy, fitting, predictor
+from rtcomplexity._compression.fields import (
+    DamagedError,
+    Fields,
+    deflate,
+    pack_bytes,
+    pack_integers,
+)
+from rtcomplexity._compression.levels import EXPONENTS, LARGEST_ORIGIN, Scale
+from rtcomplexity._compression.predictor import Inputs, Weights, pack_weights, unpack_weights
+from rtcomplexity._core.arrays import Bools, Floats, Ints
+
+_EXACT, _MODELLED, _MODELLED_WITH_GAPS = range(3)
+_LARGEST_STEP = 1 << 24
+_FITS = 3
+_MOST_RUNS = 12
+# Stop searching for the step once this much of the accepted squared error is used.
+_CLOSE_ENOUGH = 0.985
+# Keeps the bound true through the rounding of sums here, and of changes of unit later.
+_MARGIN = 1 - 1e-4
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    step: int
+    weights: Weights
+    smoothing: Weights
+    codes: Ints
+    levels: Ints
+    used: float  # the share of the accepted squared error
+
+
+def encode_exact(samples: Floats) -> bytes:
+    # Like bytes of neighbouring samples go together, where they compress better.
+    planes = np.ascontiguousarray(samples, "<f8").view(np.uint8).reshape(-1, 8).T
+    return pack_integers(_EXACT) + deflate(planes.tobytes())
+
+
+def encode(
+    samples: Floats, percent: float, method: fitting.Method, references: Mapping[int, Ints]
+) -> tuple[bytes, Ints | None]:
+    """Return the bytes, and the decoded levels if the model was used.
+
+    `references` are the decoded levels of earlier channels that may help, by their index.
+    """
+    is_held = ~np.isnan(samples)
+    scale = Scale.for_error(samples[is_held], percent) if is_held.any() else None
+    if scale is None:
+        return encode_exact(samples), None
+    held = scale.to_levels(samples[is_held])
+    shift = min(int(held.std()).bit_length(), 30)
+    inputs = Inputs(len(samples), shift, list(references.values()))
+    accepted = _MARGIN * (percent / 100) ** 2 * float(held.var())
+    if (found := _search(held, is_held, accepted, method, inputs)) is None:
+        return encode_exact(samples), None
+    gaps = b"" if is_held.all() else deflate(np.packbits(~is_held).tobytes())
+    content = b"".join(
+        (
+            pack_integers(_MODELLED_WITH_GAPS if gaps else _MODELLED),
+            gaps,
+            pack_integers(scale.origin, scale.exponent, shift, found.step),
+            pack_integers(len(references), *references),
+            pack_weights(found.weights),
+            pack_weights(found.smoothing),
+            pack_bytes(entropy.pack(found.codes)),
+        )
+    )
+    return content, found.levels
+
+
+def decode(fields: Fields, n_times: int, earlier: Mapping[int, Ints]) -> tuple[Floats, Ints | None]:
+    """Return the samples, and the levels if the model was used."""
+    kind = fields.integer(_EXACT, _MODELLED_WITH_GAPS)
+    if kind == _EXACT:
+        planes = np.frombuffer(fields.inflate(8 * n_times, 8 * n_times), np.uint8).reshape(8, -1)
+        return planes.T.copy().view("<f8")[:, 0], None
+    n_bytes = (n_times + 7) // 8
+    gaps = fields.inflate(n_bytes, n_bytes) if kind == _MODELLED_WITH_GAPS else bytes(n_bytes)
+    scale = Scale(fields.integer(-LARGEST_ORIGIN, LARGEST_ORIGIN), fields.integer(*EXPONENTS))
+    shift, step = fields.integer(0, 30), fields.integer(1, _LARGEST_STEP)
+    n_references = fields.integer(0, predictor.MOST_REFERENCES)
+    references = [fields.integer(0, 1 << 16) for _ in range(n_references)]
+    if not set(references) <= earlier.keys():
+        raise DamagedError
+    inputs = Inputs(n_times, shift, [earlier[index] for index in references])
+    weights = unpack_weights(fields, inputs.n_terms)
+    smoothing = unpack_weights(fields, inputs.n_smoothing_terms)
+    levels, _ = inputs.run(weights, step, entropy.unpack(fields.take(), n_times))
+    levels = inputs.smooth(smoothing, levels)
+    is_lost = np.unpackbits(np.frombuffer(gaps, np.uint8), count=n_times)
+    return np.where(is_lost, np.nan, scale.to_samples(levels)), levels
+
+
+def _search(
+    held: Floats, is_held: Bools, accepted: float, method: fitting.Method, inputs: Inputs
+) -> _Attempt | None:
+    """Find about the coarsest step whose error, as measured on its decoding, is accepted."""
+    # A straight line through a gap costs the model nothing.
+    filled = np.interp(np.arange(inputs.n_times), np.flatnonzero(is_held), held)
+    wanted = np.rint(filled).astype(np.int64)
+    step, weights = round(math.sqrt(12 * accepted)), method.first_weights
+    best, too_coarse = None, _LARGEST_STEP
+    for run in range(_MOST_RUNS):
+        codes = np.zeros(inputs.n_times, np.int64)
+        rough, forecasts = inputs.run(weights, step, codes, wanted)
+        smoothing = fitting.fit_smoother(inputs, wanted, rough)
+        levels = inputs.smooth(smoothing, rough)
+        used = float(np.mean((levels[is_held] - held) ** 2)) / accepted
+        if run < _FITS:
+            weights = fitting.fit_predictor(method, inputs, wanted, rough, forecasts)
+        elif used <= 1:
+            best = _Attempt(step, weights, smoothing, codes, levels, used)
+            if used >= _CLOSE_ENOUGH:
+                break
+        else:
+            too_coarse = step
+        step = _next_step(step, used, best.step if best else 0, too_coarse)
+        if best and step == best.step:
+            break
+    return best
+
+
+def _next_step(step: int, used: float, fine_enough: int, too_coarse: int) -> int:
+    """The error grows about as the step does. Where that misleads, halve the range left."""
+    guess = round(step * min(((1 + _CLOSE_ENOUGH) / 2 / max(used, 1e-9)) ** 0.55, 2.0))
+    return (
+        guess
+        if fine_enough < guess < too_coarse
+        else max((fine_enough + min(too_coarse, 2 * step)) // 2, 1)
+    )

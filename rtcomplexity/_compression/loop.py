@@ -1,0 +1,125 @@
+"""Running a model on its own output, in integers, with a correction wherever it strays.
+
+A chaotic model doubles a rounding difference every few samples, so the decoder uses no floating
+point: every machine gets the same bits. Every constant here is part of the file format.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtcomplexity._core.arrays import Ints
+from rtcomplexity._core.jit import kernel
+
+# With levels below 2**30, weights below 2**20 and fewer than 2**8 terms, no sum overflows.
+LARGEST_LEVEL = (1 << 30) - 1
+LARGEST_WEIGHT = (1 << 20) - 1
+WEIGHT_BITS = 10
+LONGEST_LAG = 32
+
+_DIM = 6
+_BASE = 1024
+_N_NEIGHBOURS = 24
+_LARGEST_KEY = 1 << 12
+_FAR = 1 << 30
+# 1024 * exp(-i / 16), by an integer recurrence
+_DECAY = np.array([1024 * 31**i // 33**i for i in range(128)])
+
+
+@kernel
+def run(
+    wanted: Ints,
+    codes: Ints,
+    step: int,
+    drive: Ints,
+    terms: Ints,
+    shift: int,
+    neighbour_weight: int,
+    forecasts: Ints,
+) -> Ints:
+    """Return the decoded levels. If `wanted` has any, first choose the `codes` that follow it.
+
+    A prediction is a weighted sum of three parts:
+    - `drive`, which is known beforehand;
+    - the `terms`, each a weight and up to three lags (0 for none) whose levels are multiplied,
+      with `shift` bits dropped at each product;
+    - the change that the nearest neighbours forecast, if `forecasts` has room to record it.
+    """
+    n_times = len(codes)
+    levels = np.zeros(LONGEST_LAG + n_times, np.int64)
+    keys = np.zeros(_BASE + _DIM + 1 + len(forecasts), np.int32)
+    distances = np.zeros(_BASE, np.int32)
+    nearest = np.zeros((2, _N_NEIGHBOURS), np.int64)
+    for time in range(n_times):
+        now, total = LONGEST_LAG + time, drive[time]
+        for row in range(len(terms)):
+            value = levels[now - terms[row, 1]]
+            for column in (2, 3):
+                if terms[row, column]:
+                    value = _clip(value * levels[now - terms[row, column]] >> shift)
+            total += terms[row, 0] * value
+        if len(forecasts):
+            _slide_distances(distances, keys, time)
+            forecasts[time] = _follow_neighbours(distances, levels, time, nearest)
+            total += neighbour_weight * forecasts[time]
+        prediction = _clip(total >> WEIGHT_BITS)
+        if len(wanted):
+            miss = wanted[time] - prediction
+            # Rounding a little towards 0 saves more bits than it adds error.
+            codes[time] = np.sign(miss) * ((abs(miss) + step * 7 // 16) // step)
+        levels[now] = _clip(prediction + codes[time] * step)
+        if len(forecasts):
+            change = (levels[now] - levels[now - 1]) >> max(shift - 8, 0)
+            keys[_BASE + _DIM + 1 + time] = min(max(change, -_LARGEST_KEY), _LARGEST_KEY)
+    return levels[LONGEST_LAG:]
+
+
+@kernel
+def _clip(level: int) -> int:
+    return min(max(level, -LARGEST_LEVEL), LARGEST_LEVEL)
+
+
+@kernel
+def _slide_distances(distances: NDArray[np.int32], keys: NDArray[np.int32], time: int) -> None:
+    """Update the squared distance from the present state to each of the base, oldest first.
+
+    A state is the last few changes, which translates every neighbour to the present level. Both
+    states move on by a sample, so a distance gains one term and loses one.
+    """
+    newest = _BASE + _DIM + time
+    entering, leaving = keys[newest], keys[newest - _DIM]
+    new, old = keys[newest - _BASE : newest], keys[time : time + _BASE]
+    for index in range(_BASE):
+        gained, lost = np.int32(new[index] - entering), np.int32(old[index] - leaving)
+        distances[index] += np.int32(gained * gained - lost * lost)
+
+
+@kernel
+def _follow_neighbours(distances: NDArray[np.int32], levels: Ints, time: int, nearest: Ints) -> int:
+    """Return the exponentially weighted mean of the changes that followed the nearest states."""
+    squares, ages = nearest[0], nearest[1]
+    # The last sample's neighbours have moved on with it, and bound how far to look.
+    limit = _FAR
+    if ages[-1]:
+        limit = 0
+        for age in ages:
+            limit = max(limit, distances[_BASE - age] + 1)
+    found = 0
+    known = distances[max(_BASE - time, 0) :]
+    for index in range(len(known)):
+        square = known[index]
+        if square < limit:
+            place = min(found, _N_NEIGHBOURS - 1)
+            while place and squares[place - 1] > square:
+                squares[place], ages[place] = squares[place - 1], ages[place - 1]
+                place -= 1
+            squares[place], ages[place] = square, len(known) - index
+            found = min(found + 1, _N_NEIGHBOURS)
+            if found == _N_NEIGHBOURS:
+                limit = squares[-1]
+    total = total_weight = 0
+    for place in range(found):
+        weight = _DECAY[min(16 * (squares[place] - squares[0]) // (squares[0] + 1), 127)]
+        then = LONGEST_LAG + time - ages[place]
+        total += weight * (levels[then] - levels[then - 1])
+        total_weight += weight
+    return total // max(total_weight, 1)
