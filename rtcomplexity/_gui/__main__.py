@@ -4,19 +4,15 @@ import os
 import signal
 import sys
 
-_FRAME_MILLISECONDS = 28
-
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the run decides when to stop
     if hasattr(os, "nice"):
         os.nice(5)  # a marker matters more than a frame
 
-    from PyQt5.QtCore import Qt, QTimer
-
     from rtcomplexity._gui.application import report_exceptions, start_application
     from rtcomplexity._gui.live_window import LiveWindow
-    from rtcomplexity._gui.pipes import Pipes
+    from rtcomplexity._gui.pipes import Pipes, follow
     from rtcomplexity._live.messages import Quit, Ready
 
     pipes = Pipes(sys.stdin.buffer, sys.stdout.buffer)
@@ -24,18 +20,7 @@ def main() -> None:
     application = start_application()
     window = LiveWindow(pipes.send)
     report_exceptions(window.notices.warn)
-
-    def next_frame() -> None:
-        if pipes.ended:
-            os._exit(0)
-        for report in pipes.collect():
-            window.receive(report)
-        window.next_frame()
-
-    timer = QTimer()
-    timer.setTimerType(Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(next_frame)
-    timer.start(_FRAME_MILLISECONDS)
+    follow(window, pipes, at_end=lambda: os._exit(0))
     window.open()
     pipes.send(Ready())
     application.exec()

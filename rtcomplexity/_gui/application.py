@@ -17,10 +17,10 @@ def start_application() -> QApplication:
     if not isinstance(application, QApplication):
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
-        # Rounding Windows' 150 % up to 200 % would push the window off a laptop's screen.
-        QApplication.setHighDpiScaleFactorRoundingPolicy(
-            Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
-        )
+        if sys.platform == "win32":  # rounding 150 % up would push the window off a laptop's screen
+            QApplication.setHighDpiScaleFactorRoundingPolicy(
+                Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
+            )
         application = QApplication(["rtcomplexity"])
     theme.apply(application)
     return application

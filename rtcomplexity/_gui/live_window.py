@@ -3,9 +3,11 @@
 import copy
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from rtcomplexity._gui import wording
 from rtcomplexity._gui.board import Board
+from rtcomplexity._gui.calibration.dialog import CalibrationDialog
 from rtcomplexity._gui.folders import fresh_path
 from rtcomplexity._gui.history import History
 from rtcomplexity._gui.panels.activity import Activity
@@ -20,7 +22,7 @@ from rtcomplexity._live import messages
 _LONGEST_SPAN = 300.0
 # Samples come in bursts. The view glides behind them, by at most this many seconds.
 _MOST_LAG = 0.3
-_SCORE_STEP = 0.25
+_SCORE_STEP = 0.1
 
 
 class LiveWindow(Window):
@@ -30,6 +32,7 @@ class LiveWindow(Window):
         self._send = send
         self.history: History | None = None
         self.activity: Activity | None = None
+        self.calibration: CalibrationDialog | None = None
         self._status: messages.Status | None = None
         self._last_frame = time.monotonic()
         self._threshold = 0.0
@@ -57,9 +60,13 @@ class LiveWindow(Window):
         if self.history and self.activity:
             self.history.add(report)
             self.activity.receive(report)
+        if self.calibration:
+            self.calibration.receive(report)
 
     def next_frame(self) -> None:
         """Scroll on. While nothing arrives, or the view is paused, nothing is painted."""
+        if self.calibration:
+            self.calibration.next_frame()
         elapsed = time.monotonic() - self._last_frame
         self._last_frame += elapsed
         if self.history and not self._pause.isChecked():
@@ -94,6 +101,8 @@ class LiveWindow(Window):
         command = Command("Start or stop recording", "Ctrl+R", self._toggle_recording)
         self._record = bar.add_button("Record", command, checkable=True)
         self._record.setAutoRepeat(False)
+        command = Command("Fit a personal detector", "Ctrl+K", self._calibrate)
+        self._needing_a_stream = [self._pause, bar.add_button("Calibrate…", command)]
         self.add_view_controls()
         self.threshold_label = bar.add_stepper(
             "Threshold",
@@ -102,7 +111,6 @@ class LiveWindow(Window):
             width=84,
         )
         self.add_closing_controls()
-        self._needing_a_stream = [self._pause]
         for action in self._needing_a_stream:
             action.setEnabled(False)
 
@@ -144,7 +152,25 @@ class LiveWindow(Window):
             self.changed()
 
     def _own_recordings(self) -> list[str]:
-        return self._status.recordings if self._status else []
+        """Return the folders being written, without a calibration's, which it stops itself."""
+        folders = self._status.recordings if self._status else []
+        theirs = self.calibration.folder if self.calibration else None
+        return [folder for folder in folders if Path(folder).parent != theirs]
+
+    def _calibrate(self) -> None:
+        if self.history and not self.calibration:
+            self.calibration = CalibrationDialog(
+                self, self.history.started, self.folder, self._send
+            )
+            self.calibration.finished.connect(self._end_calibration)
+        if self.calibration:
+            self.calibration.show()
+            self.calibration.activateWindow()
+
+    def _end_calibration(self) -> None:
+        if self.calibration:
+            self.calibration.deleteLater()
+        self.calibration = None
 
     def _toggle_recording(self) -> None:
         if folders := self._own_recordings():

@@ -1,15 +1,19 @@
 """The window's end of the link to its run."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from queue import Queue
 from typing import BinaryIO
 
+from PyQt5.QtCore import Qt, QTimer
+
+from rtcomplexity._gui.live_window import LiveWindow
 from rtcomplexity._live.messages import Report, Request, decode, encode
 
 # When this is full the run's mailbox fills in turn, and that knows what is safe to drop.
 _MOST_WAITING = 500
+_FRAME_MILLISECONDS = 28
 
 
 class Pipes:
@@ -38,3 +42,20 @@ class Pipes:
         for line in reports:
             if line.endswith(b"\n"):
                 self._lines.put(line)
+
+
+def follow(window: LiveWindow, pipes: Pipes, at_end: Callable[[], object]) -> None:
+    """Pass the reports to a window, frame by frame, until the run goes."""
+
+    def next_frame() -> None:
+        if pipes.ended:
+            timer.stop()
+            at_end()
+        for report in pipes.collect():
+            window.receive(report)
+        window.next_frame()
+
+    timer = QTimer(window)
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(next_frame)
+    timer.start(_FRAME_MILLISECONDS)

@@ -59,11 +59,11 @@ class SignalStore:
         return self._samples.stop / SFREQ
 
     def add(self, start: int, samples: Floats, flags: Bytes) -> None:
-        """Append shape (n_times, n_channels). What the window missed stays blank, and unflagged."""
+        """Put shape (n_times, n_channels) at `start`. What the window missed stays blank."""
         while (n_missed := min(start - self._samples.stop, _FACTOR**_N_LEVELS)) > 0:
             shape = (n_missed, self._n_channels)
-            self._append(np.full(shape, np.nan), np.zeros(shape, np.uint8))
-        self._append(np.where(flags & MISSING, np.nan, samples.clip(-1e30, 1e30)), flags)
+            self.append(np.full(shape, np.nan), np.zeros(shape, np.uint8))
+        self.append(samples, flags)
 
     def envelope(self, start: float, stop: float, n_bins: int, channels: Sequence[int]) -> Envelope:
         """Reduce a span to about `n_bins` or fewer.
@@ -90,7 +90,8 @@ class SignalStore:
         sizes = sizes[sizes > 0]
         return float(np.median(sizes)) / _MEDIAN_OF_NORMAL if len(sizes) > 50 else math.nan
 
-    def _append(self, samples: Floats, flags: Bytes) -> None:
+    def append(self, samples: Floats, flags: Bytes) -> None:
+        samples = np.where(flags & MISSING, np.nan, samples.clip(-1e30, 1e30))
         for first in range(0, len(samples), _FACTOR**_N_LEVELS):
             piece = slice(first, first + _FACTOR**_N_LEVELS)
             self._samples.extend(samples[piece])

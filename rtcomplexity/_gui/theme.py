@@ -10,8 +10,8 @@ ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
 DETECTION, INCOMING, FLAGGED, THRESHOLD = ORANGE, SKY, PURPLE, YELLOW
 
-LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
-RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+LEFT = Qt.Alignment(Qt.AlignmentFlag.AlignLeft) | Qt.AlignmentFlag.AlignVCenter
+RIGHT = Qt.Alignment(Qt.AlignmentFlag.AlignRight) | Qt.AlignmentFlag.AlignVCenter
 CENTRE = Qt.AlignmentFlag.AlignCenter
 
 _STYLE = f"""
@@ -22,6 +22,7 @@ QToolButton:hover {{ background: {RULE}; }}
 QToolButton:checked {{ background: {BLUE}; }}
 QStatusBar {{ background: {PANEL}; }}
 QStatusBar::item {{ border: none; }}
+QComboBox {{ background: {PANEL}; padding: 3px 6px; }}
 QPushButton {{ padding: 6px 16px; }}
 QToolTip {{ color: {TEXT}; background: {PANEL}; border: 1px solid {RULE}; }}
 """

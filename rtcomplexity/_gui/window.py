@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from PyQt5.QtCore import Qt, QTimer
-from PyQt5.QtGui import QResizeEvent
 from PyQt5.QtWidgets import QComboBox, QFileDialog, QMainWindow, QVBoxLayout, QWidget
 
 from rtcomplexity._gui import wording
@@ -62,7 +61,7 @@ class Window(QMainWindow):
         self.set_content(board)
         board.plots.panned.connect(self.pan)
         board.plots.zoomed.connect(self.zoom)
-        board.plots.pointed.connect(self.changed)
+        board.plots.touched.connect(self.changed)
         board.plots.show_traces(not self._eeg_only.isChecked())
         chosen = self.channels.currentText()
         self.channels.clear()
@@ -134,10 +133,6 @@ class Window(QMainWindow):
     def anchor(self) -> float:
         """Return the time that stays in place when the span is changed from the keyboard."""
         return self.stop
-
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
-        self.changed()
 
     def _step_span(self, direction: int) -> None:
         further = (s for s in _SPANS[::direction] if (s / self.span - 1) * direction > 0.01)

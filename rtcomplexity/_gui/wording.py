@@ -22,8 +22,8 @@ def length(seconds: float) -> str:
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.2g} h"
 
 
-def number(value: float) -> str:
-    return f"{value:.3g}".replace("-", "−") if math.isfinite(value) else "n/a"
+def number(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}".replace("-", "−") if math.isfinite(value) else "n/a"
 
 
 def counted(count: int, noun: str) -> str:

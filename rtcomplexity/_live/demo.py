@@ -15,7 +15,15 @@ from rtcomplexity._recordings.scenario import Scenario
 from rtcomplexity._recordings.simulation import SimulatedSubject
 
 _ENDLESS = 1 << 50
-_REACTION_SECONDS = 0.3
+_MOVES_FREELY = {
+    messages.REST_BLOCK: False,
+    messages.CUED_BLOCK: False,
+    messages.KEY_PRESS_BLOCK: False,
+    messages.SELF_PACED_BLOCK: True,
+    messages.BLOCKS_END: True,
+}
+# The user's key press stands for the subject's own.
+_REACTION_SECONDS = {messages.CUE: 0.3, messages.KEY_PRESS: 0.0}
 
 
 class _SubjectPlayer(Player):
@@ -30,16 +38,13 @@ class _SubjectPlayer(Player):
     def _read(self, start: int, most: int) -> Floats:
         now, sfreq = start / self._sfreq, self._sfreq
         for report in self._cues.collect():
-            match report:
-                case messages.Incoming(label=messages.REST_BLOCK | messages.CUED_BLOCK):
-                    self._self_paced = False
-                case messages.Incoming(label=messages.SELF_PACED_BLOCK | messages.BLOCKS_END):
-                    self._self_paced = True
-                case messages.Incoming(label=messages.CUE | messages.KEY_PRESS):
-                    self._subject.onsets.append(
-                        math.ceil((now + _REACTION_SECONDS) * sfreq) / sfreq
-                    )
-                    self._subject.hold_still(now + 5)
+            if not isinstance(report, messages.Incoming):
+                continue
+            self._self_paced = _MOVES_FREELY.get(report.label, self._self_paced)
+            if report.label in _REACTION_SECONDS:
+                onset = now + _REACTION_SECONDS[report.label]
+                self._subject.onsets.append(math.ceil(onset * sfreq) / sfreq)
+                self._subject.hold_still(now + 5)
         if self._self_paced:
             self._subject.move_freely((start + most) / sfreq)
         else:

@@ -6,15 +6,19 @@ Times are seconds from the first sample since the latest `Started`.
 import base64
 import json
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Bytes, Floats
 
+if TYPE_CHECKING:
+    from rtcomplexity._detection.pipeline import Pipeline
+
 # The labels on the cue outlet. The demo's subject follows them too.
 REST_BLOCK, CUED_BLOCK, SELF_PACED_BLOCK = "rest_block", "cued_block", "self_paced_block"
+KEY_PRESS_BLOCK = "key_press_block"
 CUE, KEY_PRESS, BLOCKS_END = "cue", "key_press", "blocks_end"
 
 State = Literal["waiting", "receiving", "silent", "reconnecting"]
@@ -54,6 +58,28 @@ class Started:
     calibrated: bool  # a marker needs `score` above the threshold, and else `p_value` below it
     threshold: float
     settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, pipeline: "Pipeline", stream: str, simulated: bool) -> Self:
+        montage, setup, layout = pipeline.montage, pipeline.setup, pipeline.layout
+        others = (name for i, name in enumerate(layout.ch_names) if i not in montage.picks)
+        return cls(
+            stream=stream,
+            simulated=simulated,
+            sfreq=layout.sfreq,
+            ch_names=list(montage.ch_names),
+            other_ch_names=list(others),
+            unit=layout.units[montage.picks[0]],
+            pair=[montage.ch_names[index] for index in montage.pair],
+            spatial=[montage.ch_names[index] for index in montage.spatial],
+            columns=list(setup.columns),
+            window=setup.settings.window.length,
+            hop=setup.settings.window.hop,
+            tested=setup.settings.test.trace,
+            calibrated=setup.model is not None,
+            threshold=pipeline.threshold,
+            settings=setup.settings.model_dump(mode="json"),
+        )
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,15 @@
 import math
 import re
 
+_FRONT_TO_BACK = (
+    "N - FP AFP AF AFF F FFC/FFT FC/FT FCC/FTT C/T CCP/TTP CP/TP CPP/TPP P PPO PO POO O OI I"
+)
 # Each row's place on the midline, in steps of 10 % of the way from nasion to inion.
 _ROWS = {
-    **{"N": 5, "Fp": 4, "AFp": 3.5, "AF": 3, "AFF": 2.5, "F": 2, "FFC": 1.5, "FFT": 1.5},
-    **{"FC": 1, "FT": 1, "FCC": 0.5, "FTT": 0.5, "C": 0, "T": 0, "CCP": -0.5, "TTP": -0.5},
-    **{"CP": -1, "TP": -1, "CPP": -1.5, "TPP": -1.5, "P": -2, "PPO": -2.5, "PO": -3},
-    **{"POO": -3.5, "O": -4, "OI": -4.5, "I": -5},
+    row: 5 - index / 2
+    for index, rows in enumerate(_FRONT_TO_BACK.split())
+    for row in rows.split("/")
 }
-_ROWS = {row.upper(): place for row, place in _ROWS.items()}
 _NAME = re.compile(r"([A-Z]+?)(?:Z|(\d\d?)(H?))")
 
 

@@ -100,6 +100,6 @@ def _interpolation(places: Floats) -> tuple[Floats, Floats]:
     reach = np.clip(np.median(gaps.min(axis=1)), 0.1, 0.3)
     distances = np.abs(pixels - points) / reach
     nearest = distances.min(axis=1, keepdims=True)
-    weights = np.exp(-2.5 * (distances**2 - nearest**2))
-    opacity = np.clip((1.0 - nearest[:, 0]) * 7, 0, 1)
+    weights = np.exp(-1.8 * (distances**2 - nearest**2))
+    opacity = np.clip((1.25 - nearest[:, 0]) * 7, 0, 1)
     return weights / weights.sum(axis=1, keepdims=True), np.rint(255 * opacity)

@@ -29,7 +29,7 @@ class Toolbar(QToolBar):
         action = QAction(self._window)
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
         action.setToolTip(f"{command.description} ({_keys_of(action)})")
-        action.triggered.connect(lambda: command.run())
+        action.triggered.connect(lambda _checked: command.run())  # type: ignore[arg-type]
         self._window.addAction(action)
         self.commands[command.description] = action
         return action

@@ -4,22 +4,18 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
-from rtcomplexity._core.arrays import Floats
 from rtcomplexity._gui import theme
 from rtcomplexity._gui.history import History
-from rtcomplexity._gui.plots.lane import Lane
+from rtcomplexity._gui.plots.lane import Lane, Texts
+from rtcomplexity._gui.plots.overlay import Frame
 from rtcomplexity._gui.plots.scale import Scale, round_step
-from rtcomplexity._gui.signal_store import Envelope
+from rtcomplexity._gui.plots.tiles import MARGIN, Look, Tiles
 from rtcomplexity._live.messages import Started
 
 _PAGE, _MOST_LEGIBLE = 16, 22
-# An artefact may reach over its neighbours, but not over the whole plot.
-_REACH = 2.0
-_MARGIN = 0.8
 
 
 def channel_sets(started: Started) -> dict[str, list[int]]:
@@ -40,42 +36,41 @@ def channel_sets(started: Started) -> dict[str, list[int]]:
 
 
 class EegLane(Lane):
-    stretch = 12
+    stretch = 11
 
     def __init__(self, started: Started, scale: Scale) -> None:
         super().__init__("EEG")
         self.scale_of_eeg = scale
         self._started = started
-        self.shading = pg.ImageItem(axisOrder="col-major", levels=(0, 1))
-        self.shading.setLookupTable(
-            np.array([(0, 0, 0, 0), theme.translucent(theme.FLAGGED, 0.35).getRgb()], np.uint8)
-        )
-        self.curves = [pg.PlotCurveItem(pen=pg.mkPen(c)) for c in ("#8f9cad", "#ffffff")]
-        for item in (self.shading, *self.curves):
-            self.addItem(item, ignoreBounds=True)
-        self.invertY()
+        self._tiles = Tiles()
+        self.setBackgroundColor(None)
         self.show_channels(next(iter(channel_sets(started).values())))
 
     def show_channels(self, channels: Sequence[int]) -> None:
-        self.channels = list(channels)
+        self.channels = tuple(channels)
         self.names = [self._started.ch_names[channel] for channel in channels]
-        self._in_pair = np.isin(self.names, self._started.pair)
-        self.setYRange(-_MARGIN, len(channels) - 1 + _MARGIN)
+        self._in_pair = tuple(name in self._started.pair for name in self.names)
 
-    def draw(self, history: History, start: float, stop: float) -> None:
-        envelope = history.signal.envelope(start, stop, self.n_pixels, self.channels)
-        times, heights = self._outline(envelope)
-        for curve, chosen in zip(self.curves, (~self._in_pair, self._in_pair), strict=True):
-            lines = heights[chosen]
-            curve.setData(np.tile(times, len(lines)), lines.ravel(), connect="finite")
-        self.shading.setVisible(bool(envelope.flags.any()))
-        if self.shading.isVisible():
-            self.shading.setImage(np.minimum(envelope.flags, 1), autoLevels=False)
-            n_bins, n_channels = envelope.flags.shape
-            self.shading.setRect(envelope.start, -0.5, n_bins * envelope.step, n_channels)
+    def paint_curves(self, painter: QPainter, frame: Frame, history: History) -> None:
+        device = painter.device()
+        box, ratio = frame.box, device.devicePixelRatioF() if device else 1.0
+        # Rounding must not make a new scale of each new start.
+        seconds_a_pixel = float(f"{(frame.stop - frame.start) / box.width() / ratio:.6g}")
+        look = Look(
+            *(history.signal, self.channels, self._in_pair, self.scale_of_eeg.spacing),
+            *(seconds_a_pixel, round(box.height() * ratio), ratio),
+        )
+        painter.save()
+        painter.setClipRect(box)
+        painter.fillRect(box, QColor(theme.PANEL))
+        self._tiles.paint(painter, box, frame.start, look)
+        painter.restore()
 
-    def paint_gutter(self, painter: QPainter, box: QRectF, history: History, moment: float) -> None:
-        pitch = box.height() / (len(self.channels) - 1 + 2 * _MARGIN)
+    def texts(self, history: History, moment: float) -> Texts:
+        return Texts(self.scale_of_eeg.describe(), names=tuple(self.names))
+
+    def paint_gutter(self, painter: QPainter, box: QRectF, texts: Texts) -> None:
+        pitch = box.height() / (len(self.channels) - 1 + 2 * MARGIN)
         size = int(np.clip(pitch, 9, 12))
         every = math.ceil(size / pitch)
         pair_rows = np.flatnonzero(self._in_pair).tolist()
@@ -84,7 +79,7 @@ class EegLane(Lane):
             if in_pair or not (row % every or any(abs(row - at) < every for at in pair_rows)):
                 painter.setFont(theme.font(size, bold=in_pair))
                 painter.setPen(QColor(theme.TEXT if in_pair else theme.MUTED))
-                middle = box.top() + (row + _MARGIN) * pitch
+                middle = box.top() + (row + MARGIN) * pitch
                 text = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, 64)
                 painter.drawText(QRectF(0, middle - 8, box.right() - 6, 16), theme.RIGHT, text)
         self._paint_title(painter, box, pitch)
@@ -105,14 +100,3 @@ class EegLane(Lane):
             painter.drawLine(QLineF(10, middle - half, 10, middle + half))
             flags = theme.LEFT | Qt.TextFlag.TextWordWrap
             painter.drawText(QRectF(17, middle - 30, 72, 60), flags, text)
-
-    def _outline(self, envelope: Envelope) -> tuple[Floats, Floats]:
-        """Return times, and heights of shape (n_channels, n_times) that each end in NaN."""
-        n_bins, n_channels = envelope.low.shape
-        values = np.full((n_channels, 2 * n_bins + 1), np.nan)
-        # Up in one bin and down in the next, which halves the ink between them.
-        values[:, 0:-1:4], values[:, 1:-1:4] = envelope.low[::2].T, envelope.high[::2].T
-        values[:, 2:-1:4], values[:, 3:-1:4] = envelope.high[1::2].T, envelope.low[1::2].T
-        times = envelope.start + np.arange(2 * n_bins + 1) // 2 * envelope.step
-        offsets = np.clip(values / self.scale_of_eeg.spacing, -_REACH, _REACH)
-        return times, np.arange(n_channels)[:, None] - offsets

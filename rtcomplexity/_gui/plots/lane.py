@@ -1,6 +1,6 @@
 """One row of the plots."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyqtgraph as pg
 from PyQt5.QtCore import QRectF, Qt, pyqtSignal
@@ -10,6 +10,15 @@ from rtcomplexity._gui import theme
 from rtcomplexity._gui.history import History
 
 TICK_WIDTH = 40
+
+
+class Texts(NamedTuple):
+    """What changes in a lane's gutter."""
+
+    caption: str  # under the title
+    bottom: str = ""
+    top: str = ""
+    names: tuple[str, ...] = ()
 
 
 class Lane(pg.ViewBox):
@@ -23,20 +32,17 @@ class Lane(pg.ViewBox):
         self.title = title
         self.disableAutoRange()
         self.setBackgroundColor(theme.PANEL)
-        self.setMinimumHeight(16)
+        # The layout shrinks the lanes from these heights in proportion.
+        self.setMinimumHeight(1)
+        self.setPreferredHeight(100 * self.stretch)
 
     def draw(self, history: History, start: float, stop: float) -> None:
+        """Bring the lane's items up to date."""
+
+    def texts(self, history: History, moment: float) -> Texts:
         raise NotImplementedError
 
-    def caption(self, history: History, moment: float) -> str:
-        """Return what stands under the title."""
-        return ""
-
-    def ticks(self) -> tuple[str, str]:
-        """Return the labels of the bottom and the top."""
-        return "", ""
-
-    def paint_gutter(self, painter: QPainter, box: QRectF, history: History, moment: float) -> None:
+    def paint_gutter(self, painter: QPainter, box: QRectF, texts: Texts) -> None:
         names = box.adjusted(8, 0, -TICK_WIDTH, 0)
         painter.setFont(theme.font(12))
         title = painter.fontMetrics().elidedText(
@@ -48,9 +54,9 @@ class Lane(pg.ViewBox):
         if not has_room:
             return
         painter.setPen(QColor(theme.MUTED))
-        painter.drawText(names.translated(0, 8), theme.LEFT, self.caption(history, moment))
+        painter.drawText(names.translated(0, 8), theme.LEFT, texts.caption)
         painter.setFont(theme.font(10))
-        for text, top in zip(self.ticks(), (box.bottom() - 12, box.top()), strict=True):
+        for text, top in ((texts.bottom, box.bottom() - 12), (texts.top, box.top())):
             painter.drawText(QRectF(box.left(), top, box.width() - 4, 12), theme.RIGHT, text)
 
     @property

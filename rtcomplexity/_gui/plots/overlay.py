@@ -1,5 +1,6 @@
-"""What is drawn across all the plots: markers, and the time in which no decision was made."""
+"""What is drawn across all the plots: markers, flagged time and the time axis."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
-from rtcomplexity._gui import theme
+from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.history import History, Mark, MarkKind
 
-LABEL_HEIGHT = 16
+LABEL_HEIGHT, AXIS_HEIGHT = 16, 22
+_TICK_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
+_TICK_ROOM = 70
 _WIDEST_LABEL = 130
 _MOST_FULL_LINES = 80
 
@@ -43,6 +46,30 @@ class Frame(NamedTuple):
 
     def time(self, x: float) -> float:
         return self.start + (x - self.box.left()) / self.box.width() * (self.stop - self.start)
+
+
+def paint_time_axis(painter: QPainter, frame: Frame) -> None:
+    box = frame.box
+    least = (frame.stop - frame.start) * _TICK_ROOM / box.width()
+    step = next((step for step in _TICK_STEPS if step >= least), 3600 * math.ceil(least / 3600))
+    painter.setFont(theme.font(11))
+    painter.setPen(QColor(theme.MUTED))
+    for index in range(max(0, math.ceil(frame.start / step)), math.floor(frame.stop / step) + 1):
+        x = frame.x(index * step)
+        painter.drawLine(QLineF(x, box.bottom(), x, box.bottom() + 4))
+        if box.left() + 20 < x < box.right() - 14:
+            text = wording.clock(index * step, decimals=int(step < 1))
+            painter.drawText(QRectF(x - 40, box.bottom() + 4, 80, LABEL_HEIGHT), theme.CENTRE, text)
+
+
+def paint_cursor(painter: QPainter, frame: Frame, time: float) -> None:
+    box, x = frame.box, frame.x(time)
+    painter.setPen(theme.translucent(theme.TEXT, 0.35))
+    painter.drawLine(QLineF(x, box.top(), x, box.bottom()))
+    tag = QRectF(min(max(x - 38, box.left()), box.right() - 76), box.bottom() + 4, 76, LABEL_HEIGHT)
+    painter.fillRect(tag, QColor(theme.RULE))
+    painter.setPen(QColor(theme.TEXT))
+    painter.drawText(tag, theme.CENTRE, wording.clock(time, 2))
 
 
 def paint_flagged(painter: QPainter, frame: Frame, history: History) -> None:

@@ -2,16 +2,12 @@
 
 import math
 
-_MICROVOLTS_IN = {
-    **dict.fromkeys(("microvolts", "microvolt", "uv", "μv", "-6"), 1.0),
-    **dict.fromkeys(("millivolts", "millivolt", "mv", "-3"), 1e3),
-    **dict.fromkeys(("volts", "volt", "v", "0"), 1e6),
-    **dict.fromkeys(("nanovolts", "nanovolt", "nv", "-9"), 1e-3),
-}
+from rtcomplexity._recordings.formats.units import microvolts_in
+
 # The standard deviations, in µV, that filtered EEG can have. They span less than the 1000
 # between two units, so a stream that declares the wrong one falls outside.
 _PLAUSIBLE = (0.7, 500.0)
-_DEVIATIONS_A_CHANNEL = 5
+_DEVIATIONS_A_CHANNEL = 7
 _REFIT_RATIO = 2.0
 
 
@@ -26,7 +22,7 @@ class Scale:
 
     def __init__(self, unit: str) -> None:
         self.gain = 0  # the operator's steps
-        self._declared = _MICROVOLTS_IN.get(unit.strip().casefold(), math.nan)
+        self._declared = microvolts_in(unit) or math.nan
         self._amplitude = math.nan
 
     def fit(self, amplitude: float) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 import pyqtgraph as pg
 
 from rtcomplexity._gui.history import History, around
-from rtcomplexity._gui.plots.lane import Lane
+from rtcomplexity._gui.plots.lane import Lane, Texts
 
-_DECADES = (-2.5, -0.5)
+_DECADES = (-2.0, -0.6)
 
 
 class SpectrumLane(Lane):
@@ -18,7 +18,7 @@ class SpectrumLane(Lane):
         super().__init__("Singular spectrum")
         self._dim = history.spectra.kept.shape[1]
         self.image = pg.ImageItem(axisOrder="col-major", levels=_DECADES)
-        self.image.setColorMap(pg.colormap.get("cividis"))
+        self.image.setColorMap(pg.colormap.get("viridis"))
         self.addItem(self.image, ignoreBounds=True)
         self.invertY()
         self.setYRange(0, self._dim)
@@ -40,8 +40,5 @@ class SpectrumLane(Lane):
         self.image.setImage(image, autoLevels=False)
         self.image.setRect(times[0] - width, 0, len(image) * width, self._dim)
 
-    def caption(self, history: History, moment: float) -> str:
-        return "bright is large"
-
-    def ticks(self) -> tuple[str, str]:
-        return f"σ{self._dim}", "σ1"
+    def texts(self, history: History, moment: float) -> Texts:
+        return Texts("bright is large", f"σ{self._dim}", "σ1")

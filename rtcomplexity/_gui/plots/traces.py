@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtCore import QRectF, Qt, pyqtSignal
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.history import History
-from rtcomplexity._gui.plots.lane import Lane
+from rtcomplexity._gui.plots.lane import Lane, Texts
 from rtcomplexity._gui.plots.scale import round_step
 from rtcomplexity._live.messages import Started
 
@@ -22,7 +22,7 @@ _TITLES = {
     "score": "Model score",
 }
 _NOT_MEASURES = ("time", "p_value", "score", "flagged", "bad_channels")
-LOWEST_P, HIGHEST_LEVEL = 1e-4, 0.5
+LOWEST_P, HIGHEST_LEVEL = 0.001, 0.5
 
 
 def measure_lanes(started: Started) -> list["TraceLane"]:
@@ -40,11 +40,17 @@ def thinned(times: Floats, values: Floats, n_bins: int, hop: float) -> tuple[Flo
     return times[edges].repeat(2), np.column_stack(extremes).ravel()
 
 
+class _Curve(pg.PlotCurveItem):
+    def boundingRect(self) -> QRectF:  # noqa: N802
+        """The lane clips it anyway, and measuring it would cost more than drawing it."""
+        return lane.viewRect() if isinstance(lane := self.getViewBox(), Lane) else QRectF()
+
+
 class TraceLane(Lane):
     def __init__(self, column: str, is_tested: bool = False) -> None:
         super().__init__(_TITLES.get(column, column.replace("_", " ").capitalize()))
         self.column, self._is_tested = column, is_tested
-        self.curve = pg.PlotCurveItem()
+        self.curve = _Curve()
         self.curve.setSegmentedLineMode("on")  # a wide pen on one long path is very slow
         self.addItem(self.curve, ignoreBounds=True)
         self._pens = [pg.mkPen(theme.TEXT, width=width) for width in (1, 1.6)]
@@ -58,11 +64,12 @@ class TraceLane(Lane):
         self.curve.setData(times.copy(), heights, connect="finite", pen=pen, antialias=is_sparse)
         self._fit(heights[np.isfinite(heights)])
 
-    def caption(self, history: History, moment: float) -> str:
-        return wording.number(history.value_at(self.column, moment)) + " · tested" * self._is_tested
+    def texts(self, history: History, moment: float) -> Texts:
+        value = wording.number(history.value_at(self.column, moment))
+        return Texts(value + " · tested" * self._is_tested, *self._ticks())
 
-    def ticks(self) -> tuple[str, str]:
-        low, high = (f"{x:.4g}".replace("-", "−") if math.isfinite(x) else "" for x in self._limits)
+    def _ticks(self) -> tuple[str, str]:
+        low, high = (wording.number(x, 4) if math.isfinite(x) else "" for x in self._limits)
         return low, high
 
     def _heights(self, values: Floats) -> Floats:
@@ -94,7 +101,7 @@ class DecisionLane(TraceLane):
         super().__init__("score" if started.calibrated else "p_value")
         self._is_log = not started.calibrated
         dashed = pg.mkPen(theme.THRESHOLD, style=Qt.PenStyle.DashLine)
-        self.steps = pg.PlotCurveItem(pen=dashed)
+        self.steps = _Curve(pen=dashed)
         self.handle = pg.InfiniteLine(
             angle=0,
             movable=True,
@@ -108,6 +115,8 @@ class DecisionLane(TraceLane):
         for item in (self.steps, self.handle):
             self.addItem(item, ignoreBounds=True)
         self._levels = np.zeros(0)
+        if self._is_log:
+            self._set_limits(math.log10(LOWEST_P), 0)
 
     def draw(self, history: History, start: float, stop: float) -> None:
         times, values = np.array(history.thresholds).T
@@ -119,24 +128,15 @@ class DecisionLane(TraceLane):
             self.handle.setValue(heights[-1])
         super().draw(history, start, stop)
 
-    def ticks(self) -> tuple[str, str]:
-        if self._is_log:
-            return f"{10 ** self._limits[0]:g}", "1"
-        return super().ticks()
+    def _ticks(self) -> tuple[str, str]:
+        return (f"{LOWEST_P:g}", "1") if self._is_log else super()._ticks()
 
     def _heights(self, values: Floats) -> Floats:
         return np.log10(np.maximum(values, LOWEST_P)) if self._is_log else values.copy()
 
     def _fit(self, heights: Floats) -> None:
-        if self.handle.moving:
-            return
-        if not self._is_log:
+        if not (self._is_log or self.handle.moving):
             super()._fit(np.concatenate([heights, self._levels]))
-        elif (bottom := min(-3, math.floor(self._levels.min(initial=0)))) != self._limits[0]:
-            self._set_limits(bottom, 0)
-        # What lies below the lane is drawn along its floor.
-        if self._is_log:
-            np.maximum(self.curve.yData, self._limits[0], out=self.curve.yData)
 
     def _dropped(self) -> None:
         height = self.handle.value()

@@ -1,0 +1,67 @@
+"""``rtcomplexity view``."""
+
+from pathlib import Path
+
+import click
+
+from rtcomplexity._cli import options
+from rtcomplexity._cli.console import seconds_bar
+from rtcomplexity._core.errors import InputError
+
+
+@click.command("view")
+@click.argument("file", type=options.PATH, metavar="FILE|DIR")
+@options.config
+@options.model
+@options.pair
+@options.sfreq
+@options.labels
+@click.option(
+    "--events",
+    callback=options.comma_separated,
+    metavar="LABEL[,LABEL]",
+    help="The labels of the true onsets, so that hits and false markers are marked.",
+)
+@click.option(
+    "--events-file", type=options.PATH, metavar="TSV", help="Take the true onsets from this file."
+)
+@click.option("--emg", metavar="CHANNEL", help="Take the true onsets from bursts in this channel.")
+def command(
+    file: Path,
+    config: str | None,
+    model: Path | None,
+    pair: tuple[str, ...] | None,
+    sfreq: float | None,
+    labels: tuple[str, ...] | None,
+    events: tuple[str, ...] | None,
+    events_file: Path | None,
+    emg: str | None,
+) -> None:
+    """Look through a recording or a saved session in the window.
+
+    A session shows the events and traces that were sent live, unless an option changes how it
+    is detected.
+    """
+    from rtcomplexity._gui.display import display_problem
+
+    if problem := display_problem():
+        raise InputError(
+            f"`view` needs a window, but {problem}\n"
+            "`rtcomplexity detect` and `rtcomplexity evaluate --out DIR` work without one."
+        )
+    from rtcomplexity._evaluation.labelled import open_labelled
+    from rtcomplexity._gui.overhearing import overheard_warnings
+    from rtcomplexity._gui.review.opening import Review
+    from rtcomplexity._recordings.offline import OfflineRun
+
+    with overheard_warnings() as warnings:
+        run, truth = OfflineRun(file, config, model, pair, sfreq, labels), None
+        if events or events_file or emg:
+            files = [events_file] if events_file else []
+            (truth,) = open_labelled(
+                [file], events, emg=emg, events_files=files, sfreq=sfreq, labels=labels
+            )
+        as_live = bool(run.session) and not (config or model or pair or sfreq or labels)
+        with seconds_bar(run.recording.duration, file.name) as bar:
+            review = Review(run, as_live, truth, bar.update)
+    review.show(warnings)

@@ -1,0 +1,1 @@
+"""Guided calibration: from a fresh stream to a personal detector."""
