@@ -13,11 +13,21 @@ from rtcomplexity._live.loopback import confine_process_tree
 
 _scratch = tempfile.TemporaryDirectory(prefix="rtcomplexity-tests-")
 # Ports of its own keep each parallel worker from seeing the streams of another.
-confine_process_tree(Path(_scratch.name), first_port=17000 + 40 * (os.getpid() % 350))
+confine_process_tree(Path(_scratch.name))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile the detector once, and not in every parallel worker at the same time."""
+    if not hasattr(config, "workerinput"):
+        from rtcomplexity._detection.setup import load_setup
+        from rtcomplexity._live.warm_up import warm_up
+
+        warm_up(load_setup())
 
 
 @pytest.fixture(scope="session")

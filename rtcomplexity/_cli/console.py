@@ -37,13 +37,15 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else " " for char in text)
 
 
-def progress_bar(total: float | None, description: str, unit: str) -> Any:
+def progress_bar(total: float | None, description: str, unit: str, **style: str) -> Any:
     """Return a tqdm bar on standard error, to be used as a context manager."""
-    return tqdm(total=total, desc=printable(description), unit=unit, file=sys.stderr, leave=False)
+    return tqdm(
+        total=total, desc=printable(description), unit=unit, file=sys.stderr, leave=False, **style
+    )
 
 
 def seconds_bar(total: float | None, description: str) -> Any:
     """Return a `progress_bar` that counts the seconds of a recording."""
-    bar = progress_bar(total, description, "s")
-    bar.bar_format = "{l_bar}{bar}| {n:.0f}/{total:.0f} s" if total else "{desc}: {n:.0f} s"
-    return bar
+    layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} s" if total else "{desc}: {n:.0f} s"
+    # A hair longer, since tqdm warns when the pieces' rounded sum passes the total.
+    return progress_bar(total and total * (1 + 1e-9), description, "s", bar_format=layout)

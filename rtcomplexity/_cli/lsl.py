@@ -1,10 +1,18 @@
 """Loading LSL for a command."""
 
+import os
+
 import click
+
+_THREAD_POOLS = ("OPENBLAS", "MKL", "OMP")
 
 
 def start_lsl(local: bool) -> None:
     """Load liblsl, and confine it if asked. Nothing may touch LSL before this."""
+    # Our matrices are tiny, and a pool's spinning threads would only take turns from the inlet.
+    for pool in _THREAD_POOLS:
+        os.environ.setdefault(f"{pool}_NUM_THREADS", "1")
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     try:
         import pylsl  # noqa: F401
     except (RuntimeError, OSError) as error:

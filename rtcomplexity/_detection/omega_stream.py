@@ -9,12 +9,11 @@ from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.focus import choose_focus
 from rtcomplexity._detection.settings import Embedding
 from rtcomplexity._detection.sliding import SlidingWindow
+from rtcomplexity.measures._eigen import omega_of_gram
 from rtcomplexity.measures._gram import add_channel_gram, delay_gram
-from rtcomplexity.measures._omega import omega_of_spectrum, spectrum_of_gram
 
 _BLOCK = int(SFREQ)
-_FOCUS_MEMORY = 60 * SFREQ
-_FOCUS_INTERVAL = 30 * _BLOCK
+_FOCUS_MEMORY = 60 * _BLOCK
 
 
 class OmegaStream:
@@ -28,7 +27,7 @@ class OmegaStream:
         self, window: SlidingWindow, n_spatial: int, pair_rows: Ints, embedding: Embedding
     ) -> None:
         self.focus = np.zeros(n_spatial)
-        self.temporal_spectrum = np.full(embedding.temporal_dim, np.nan)
+        self.temporal_gram = np.zeros((embedding.temporal_dim, embedding.temporal_dim))
         self._window = window
         self._pair_rows = pair_rows
         self._embedding = (
@@ -57,7 +56,7 @@ class OmegaStream:
         if self._window.n_seen >= self._refocus_at or self.focus[~usable].any():
             self.focus = choose_focus(self._covariance, usable, self.focus)
             # Often while the covariance is young, and seldom once it has settled.
-            wait = min(self._window.n_seen, _FOCUS_INTERVAL) if self.focus.any() else 0
+            wait = min(self._window.n_seen, _FOCUS_MEMORY) if self.focus.any() else 0
             self._refocus_at = self._window.n_seen + wait
         self._focus_flags = flags.tobytes()
 
@@ -77,7 +76,7 @@ class OmegaStream:
             self.focus,
             self._pair_rows,
             *self._embedding,
-            self.temporal_spectrum,
+            self.temporal_gram,
         )
 
 
@@ -98,7 +97,7 @@ def _three_omegas(
     temporal_lag: int,
     pair_dim: int,
     pair_lag: int,
-    temporal_spectrum: Floats,
+    temporal_gram: Floats,
 ) -> tuple[float, float, float]:
     start = stop - n_times
     spatial = _shared_gram(buffer, start, stop, n_seen - n_times, blocks, block_numbers)
@@ -112,16 +111,11 @@ def _three_omegas(
     temporal = delay_gram(
         projection, np.arange(1), np.int64(0), n_times, temporal_dim, temporal_lag
     )
-    spectrum = spectrum_of_gram(temporal)
-    for i in range(temporal_dim):
-        temporal_spectrum[i] = spectrum[i]
-
     paired = delay_gram(buffer, pair_rows, start, stop, pair_dim, pair_lag)
-    return (
-        omega_of_spectrum(spectrum_of_gram(spatial)),
-        omega_of_spectrum(spectrum),
-        omega_of_spectrum(spectrum_of_gram(paired)),
-    )
+    kept, new = temporal_gram.ravel(), temporal.ravel()
+    for i in range(len(kept)):
+        kept[i] = new[i]
+    return omega_of_gram(spatial), omega_of_gram(temporal), omega_of_gram(paired)
 
 
 @vector_kernel

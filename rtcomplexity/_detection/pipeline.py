@@ -30,8 +30,14 @@ class Hop:
     event: Event | None
     channel_flags: Bytes  # within the window, for each channel of the montage
     focus: Floats  # v*, over the montage's spatial channels
-    spectrum: Floats  # the singular values behind temporal Ω, unordered
+    temporal_gram: Floats
     pair_samples: Floats | None
+
+    @property
+    def spectrum(self) -> Floats:
+        """The singular values behind temporal Ω, summing to 1. Only pictures need them."""
+        values = np.sqrt(np.linalg.eigvalsh(self.temporal_gram).clip(min=0))
+        return values / (values.sum() or np.nan)
 
 
 class Pipeline:
@@ -140,8 +146,6 @@ class Pipeline:
         values, channel_flags = reading.values, meter.window.flags.copy()
         values.update(time=time, p_value=p_value, score=score, flagged=flagged)
         values["bad_channels"] = int(np.count_nonzero(channel_flags))
-        spectrum = meter.omegas.temporal_spectrum.copy()
+        gram = meter.omegas.temporal_gram.copy()
         samples = meter.pair_samples() if self.has_later_measures else None
-        return Hop(
-            sample, values, marker, event, channel_flags, meter.omegas.focus, spectrum, samples
-        )
+        return Hop(sample, values, marker, event, channel_flags, meter.omegas.focus, gram, samples)

@@ -5,6 +5,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.flags import FLAT, MISSING, RAILED
 from rtcomplexity._core.jit import kernel
+from rtcomplexity._core.limits import MAX_CHANNELS
 
 _FLAT_SECONDS = 0.1
 _RAILED_SECONDS = 0.03
@@ -15,7 +16,9 @@ _JUMP = 200.0
 _STEPS_TO_LEARN = 32
 _LARGEST = 1e100
 
-_PREVIOUS, _RUN, _PEAK, _USUAL_STEP, _N_STEPS, _ANCHOR, _AGE, _FAULT = range(8)
+# The state's parts lie at fixed distances in one array, so the compiler sees that none overlap.
+_PARTS = range(0, 8 * (MAX_CHANNELS + 72), MAX_CHANNELS + 72)
+_PREVIOUS, _RUN, _PEAK, _USUAL_STEP, _N_STEPS, _ANCHOR, _AGE, _FAULT = _PARTS
 
 
 class Screen:
@@ -28,8 +31,8 @@ class Screen:
     def __init__(self, sfreq: float, n_channels: int, n_silent: int) -> None:
         self._sfreq = float(sfreq)
         self._n_silent = n_silent
-        self._state = np.zeros((8, n_channels))
-        self._state[_PREVIOUS] = np.nan
+        self._state = np.zeros(_PARTS.stop)
+        self._state[_PREVIOUS : _PREVIOUS + n_channels] = np.nan
 
     def push(self, signal: Floats) -> Bytes:
         """Clean `signal` (n_times, n_channels) in place, and return its flags."""
@@ -42,38 +45,35 @@ def _screen(signal: Floats, state: Floats, sfreq: float, n_silent: int) -> Bytes
     flat_run, railed_run = _FLAT_SECONDS * sfreq, max(4.0, _RAILED_SECONDS * sfreq)
     fade_rate, step_memory = 1 / (_FADE_SECONDS * sfreq), _STEP_MEMORY_SECONDS * sfreq
     for t in range(signal.shape[0]):
-        for c in range(signal.shape[1]):
+        # Every choice is an expression and not a branch, so that the channels run in parallel.
+        for c in range(min(signal.shape[1], MAX_CHANNELS)):
             x = signal[t, c] if abs(signal[t, c]) < _LARGEST else np.nan
-            step = abs(x - state[_PREVIOUS, c])
-            state[_PREVIOUS, c] = x
-            run = state[_RUN, c] = state[_RUN, c] + 1 if step == 0 else 0.0
-            at_peak = abs(x) >= state[_PEAK, c] and x != 0
-            if at_peak:
-                state[_PEAK, c] = abs(x)
+            step = abs(x - state[_PREVIOUS + c])
+            run = (state[_RUN + c] + 1) * (step == 0)
+            peak = state[_PEAK + c]
+            at_peak = (abs(x) >= peak) & (x != 0)
 
-            usual, n_steps = state[_USUAL_STEP, c], state[_N_STEPS, c]
-            jumped = n_steps >= _STEPS_TO_LEARN and step > _JUMP * usual
-            if step > 0:
-                n_steps = state[_N_STEPS, c] = min(n_steps + 1, step_memory)
-                state[_USUAL_STEP, c] += ((_JUMP * usual if jumped else step) - usual) / n_steps
+            usual, n_steps = state[_USUAL_STEP + c], state[_N_STEPS + c]
+            jumped = (n_steps >= _STEPS_TO_LEARN) & (step > _JUMP * usual)
+            n_steps += (step > 0) & (n_steps < step_memory)
+            learnt = usual + ((_JUMP * usual if jumped else step) - usual) / n_steps
 
-            age = state[_AGE, c]
-            if np.isnan(x):
-                state[_FAULT, c], age = MISSING, -n_silent
-            elif jumped or (at_peak and run >= railed_run):
-                state[_FAULT, c], age = RAILED, -n_silent
-            elif run >= flat_run:
-                state[_FAULT, c], age = FLAT, -n_silent
-            state[_AGE, c] = age + 1
+            fault = float(FLAT) if run >= flat_run else 0.0
+            fault = RAILED if jumped | (at_peak & (run >= railed_run)) else fault
+            fault = MISSING if np.isnan(x) else fault
+            age, held, anchor = state[_AGE + c], state[_FAULT + c], state[_ANCHOR + c]
+            age = -n_silent if fault else age
+            fade = min(age * fade_rate, 1.0)
+            fault = fault if fault else held * (fade < 1)
+            # The offset is a mean over the fade, since one sample may sit on a crest of mains.
+            mean = anchor + (x - anchor) * 2 / (age + 2) if fade < 1 else anchor
+            anchor = mean if fade > 0 else x
 
-            fade = age * fade_rate
-            if fade >= 1:
-                state[_FAULT, c] = 0
-                signal[t, c] = x - state[_ANCHOR, c]
-            elif fade > 0:
-                signal[t, c] = (x - state[_ANCHOR, c]) * fade * fade * (3 - 2 * fade)
-            else:
-                state[_ANCHOR, c] = x
-                signal[t, c] = 0.0
-            flags[t, c] = np.uint8(state[_FAULT, c])
+            state[_PREVIOUS + c], state[_RUN + c], state[_N_STEPS + c] = x, run, n_steps
+            state[_PEAK + c] = abs(x) if at_peak else peak
+            state[_USUAL_STEP + c] = learnt if step > 0 else usual
+            state[_AGE + c], state[_FAULT + c], state[_ANCHOR + c] = age + 1, fault, anchor
+            gain = fade**3 * (10 + fade * (6 * fade - 15))  # smooth in slope and curvature
+            signal[t, c] = (x - anchor) * gain if fade > 0 else 0.0
+            flags[t, c] = np.int32(fault)
     return flags

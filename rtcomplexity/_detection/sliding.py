@@ -54,7 +54,7 @@ def _append(buffer: Floats, stop: int, n_keep: int, signal: Floats, channels: In
 
 @kernel
 def _track_flags(flags: Bytes, n_seen: int, n_times: int, expiry: Ints, in_window: Bytes) -> None:
-    raised = 0
+    raised = np.uint8(0)
     for flag in flags.ravel():
         raised |= flag
     for t in range(len(flags) if raised else 0):

@@ -1,7 +1,7 @@
 """Everything that is measured on a window: the three Ω, μ power and any further measures."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +85,7 @@ class TraceMeter:
         return blocking
 
 
-def bind_measures(settings: Settings) -> dict[str, Measure]:
+def bind_measures(settings: Settings) -> Mapping[str, Measure]:
     """Return the settings' further measures, each tried once so that it is checked and compiled."""
     if not settings.measures:
         return {}

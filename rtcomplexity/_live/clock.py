@@ -13,6 +13,7 @@ logger = logging.getLogger(__name__)
 
 # Stamps further than these from the local clock, or from each other, show another clock.
 _FUTURE, PAST, _BACKWARDS = 0.5, 3.0, 1.0
+_REPLAY_LEAD = 1e6  # a replay at another speed parts from the clock on purpose
 _UNITS = {1: "milliseconds", 2: "microseconds", 3: "nanoseconds"}
 _SECONDS_BETWEEN_WARNINGS = 10.0
 
@@ -20,10 +21,11 @@ _SECONDS_BETWEEN_WARNINGS = 10.0
 class LocalClock:
     """Serves one connection. `previous` is the last stamp of the one before, or NaN."""
 
-    def __init__(self, sfreq: float, first_arrival: float, previous: float) -> None:
+    def __init__(self, sfreq: float, speed: float, first_arrival: float, previous: float) -> None:
         self.correction = 0.0  # LSL's own estimate
         self._period = 1 / sfreq
         self._first_arrival = first_arrival
+        self._lead_range = (-PAST, _FUTURE) if speed == 1 else (-_REPLAY_LEAD, _REPLAY_LEAD)
         self._previous = previous
         self._scale = math.nan
         self._offset = 0.0
@@ -48,7 +50,7 @@ class LocalClock:
         thousands = round(math.log(pace, 1000) - 0.2) if 1 < pace < 1e11 else 0
         self._scale = 1000.0**-thousands
         first = stamps[0] * self._scale + self.correction
-        if thousands or not -PAST < first - self._first_arrival < _FUTURE:
+        if thousands or not self._lead_range[0] < first - self._first_arrival < self._lead_range[1]:
             self._offset = self._first_arrival - first
             clock = f"in {_UNITS[thousands]}" if thousands in _UNITS else "from another clock"
             logger.warning(

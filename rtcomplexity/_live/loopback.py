@@ -27,8 +27,10 @@ def confine_this_process() -> None:
     pylsl.set_config_content(_CONFIG.format(ports=""))
 
 
-def confine_process_tree(folder: Path, first_port: int) -> None:
+def confine_process_tree(folder: Path) -> None:
     """Confine this process and its children to 127.0.0.1 and to 33 ports of their own."""
+    # Below the range that systems hand out, and apart from those of a neighbouring process.
+    first_port = 17000 + 40 * (os.getpid() % 350)
     path = folder / "lsl_api.cfg"
     ports = f"MulticastPort = {first_port}\nBasePort = {first_port + 1}"
     path.write_text(_CONFIG.format(ports=ports), encoding="ascii")

@@ -18,7 +18,7 @@ class Outlets:
     def __init__(self, prefix: str, setup: Setup) -> None:
         self._prefix = prefix
         self.source = f"{OUR_SOURCE}{socket.gethostname()}:{prefix}:"
-        self.events = self._open("events", "Markers", "string", MARKER_LAYOUT)
+        self.events: pylsl.StreamOutlet = self._open("events", "Markers", "string", MARKER_LAYOUT)
         self.cues: pylsl.StreamOutlet | None = None
         self._trace_layout: Layout | None = None
         self.fit_traces(setup)
@@ -27,7 +27,7 @@ class Outlets:
         """Open the trace outlet, or open it anew if a model has changed its rate."""
         if (layout := setup.trace_layout) != self._trace_layout:
             self._trace_layout = layout
-            self.traces = self._open("traces", "Complexity", "double64", layout)
+            self.traces: pylsl.StreamOutlet = self._open("traces", "Complexity", "double64", layout)
 
     def open_cues(self) -> None:
         self.cues = self._open("cues", "Markers", "string", MARKER_LAYOUT)
@@ -36,6 +36,7 @@ class Outlets:
         """Give the last samples time to leave, since liblsl does not flush."""
         if self.events.have_consumers() or self.traces.have_consumers():
             time.sleep(_FLUSH_SECONDS)
+        self.events = self.traces = self.cues = None  # pylsl closes an outlet by dropping it
 
     def _open(self, part: str, kind: str, sample_type: str, layout: Layout) -> pylsl.StreamOutlet:
         name, source_id = f"{self._prefix}-{part}", self.source + part

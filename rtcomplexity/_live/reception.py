@@ -37,7 +37,9 @@ class Reception:
         if not (block := inlet.ring.take(timeout, at_least)):
             return False
         if self._clock is None:
-            self._clock = LocalClock(sfreq, inlet.first_arrival, track.last_stamp)
+            self._clock = LocalClock(
+                sfreq, inlet.header.speed, inlet.first_arrival, track.last_stamp
+            )
             self._clock.correction = inlet.clock_correction(PATIENCE)
         track.feed(block, self._clock.convert(block.stamps, inlet.last_arrival))
         self._n_taken += len(block.stamps)

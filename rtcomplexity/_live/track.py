@@ -75,7 +75,7 @@ class Track:
         sfreq = self.pipeline.layout.sfreq
         missing = missing_before(stamps, self.last_stamp, sfreq)
         start = 0
-        for index in np.flatnonzero(missing):
+        for index in np.flatnonzero(missing).tolist():
             yield Block(samples[start:index], stamps[start:index])
             n_lost, start = int(missing[index]), index
             self._publisher.n_lost += n_lost

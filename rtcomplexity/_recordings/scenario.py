@@ -114,7 +114,7 @@ def with_signal_faults(recording: Recording, faults: tuple[Fault, ...]) -> Recor
         for fault, channels in zip(faults, rows, strict=True):
             for first, last in fault.spans(sfreq, start, stop):
                 samples = np.arange(max(first, start), min(last, stop))
-                stretch = np.ix_(channels, samples - start)
+                stretch = np.ix_(np.array(channels), samples - start)
                 data[stretch] = _spoil(fault.kind, data[stretch], samples / sfreq)
         return data
 

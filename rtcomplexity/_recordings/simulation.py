@@ -107,7 +107,7 @@ class SimulatedSubject:
         eeg += 5 * hand_areas @ noise(2, mu_peak)
         since_blink = np.arange(self._n_block) / sfreq - rng.uniform(2, 6)
         eeg += np.outer(_spread((0, 4.5), 2.0), 160 * np.exp(-((since_blink / 0.09) ** 2)))
-        emg = 3 * noise(1, (frequencies > 20) * 1.0)
+        emg = 3 * noise(1, (frequencies > 20).astype(float))
         taper = np.sin(np.pi * (np.arange(self._n_block) + 0.5) / self._n_block)
         return np.vstack([eeg, emg]) * taper
 

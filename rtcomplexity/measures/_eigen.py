@@ -1,110 +1,112 @@
-"""Eigenvalues of a small Gram matrix.
+"""Ω from a small Gram matrix, without finding its eigenvalues.
 
-At this size LAPACK spends longer on its set-up than on the arithmetic (see
-``benchmarks/omega.py``). Indices are unsigned, which spares numba's check for negative ones and
-lets the loops vectorise.
+With the eigenvalues λ, Ω needs only Σ√λ and Σ√λ·ln λ. Both are integrals of one function,
+g(t) = Σ λ / (λ + t), which a tridiagonal matrix gives by a short recurrence:
+
+    Σ√λ = 1/π ∫ g(t) / √t dt        Σ√λ·ln λ = 1/π ∫ g(t)·ln t / √t dt
+
+Unlike an eigenvalue iteration, whose every step waits for the last, all of this vectorises.
 """
 
 import numpy as np
-from numpy import uint64
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.jit import vector_kernel
+from rtcomplexity._core.lanes import WIDTH, load, padded, splat, store, total
 
-# Both are squared quantities, for a matrix scaled to a trace of 1.
-_NEGLIGIBLE = 1e-34
-_UNDERFLOW = 1e-100
-_MOST_SWEEPS = 60
+_NEGLIGIBLE = 1e-34  # a squared entry, in a matrix whose trace is 1
+
+
+def _quadrature() -> tuple[Floats, Floats, Floats]:
+    """Return the nodes t, and the weights for the two sums.
+
+    In ln t the trapezoidal rule errs by exp(-2π² / step), here 1e-13. The nodes stop above
+    rounding level, so that an eigenvalue rounded below zero does no harm. Beyond them g is
+    constant on one side and falls as 1 / t on the other, which the end weights take in.
+    """
+    step, n_nodes, n_tail = 0.66, 80, 150
+    logs = np.log(2e-15) + step * np.arange(-n_tail, n_nodes + n_tail)
+    weights = step / np.pi * np.exp(logs / 2 - np.maximum(0, logs - logs[-n_tail - 1]))
+    groups = [0, *range(n_tail + 1, n_tail + n_nodes)]
+    nodes = np.exp(logs[n_tail:-n_tail])
+    return nodes, np.add.reduceat(weights, groups), np.add.reduceat(weights * logs, groups)
+
+
+_NODES, _ROOT_WEIGHTS, _LOG_WEIGHTS = _quadrature()
 
 
 @vector_kernel
-def unit_trace_eigenvalues(gram: Floats) -> Floats:
-    """Return the eigenvalues, unordered, of `gram` (n, n) over its trace. Overwrites `gram`.
-
-    They are NaN if the trace is zero or not finite.
-    """
+def omega_of_gram(gram: Floats) -> float:
+    """Return Ω for a Gram matrix (n, n), or NaN if its trace is not an ordinary positive number."""
     size = len(gram)
     trace = 0.0
     for i in range(size):
         trace += gram[i, i]
-    work = np.empty((3, size))
-    diagonal, squared_off_diagonal = work[0], work[1]
-    if not 0.0 < trace < np.inf:
-        for i in range(size):
-            diagonal[i] = np.nan
-        return diagonal
-    scale = 1.0 / trace
+    if not 1e-250 < trace < 1e250:
+        return np.nan
+    diagonal, squared_off = _tridiagonalise(gram, 1 / trace)
+
+    # The pivots of T + t multiply to Π (λ + t), and each adds its own share to g(t).
+    work = np.zeros((3, len(_NODES)))
+    inverse_pivot, share, g = work[0], work[1], work[2]
+    for i in range(size):
+        entry, coupling = diagonal[i], squared_off[i]
+        for k in range(len(_NODES)):
+            carried = coupling * inverse_pivot[k]
+            inverse_pivot[k] = 1 / (entry - carried + _NODES[k])
+            share[k] = (entry - carried * (2 - share[k])) * inverse_pivot[k]
+            g[k] += share[k]
+    roots = logs = 0.0
+    for k in range(len(_NODES)):
+        roots += _ROOT_WEIGHTS[k] * g[k]
+        logs += _LOG_WEIGHTS[k] * g[k]
+    return min(max(roots * np.exp(-0.5 * logs / roots), 1.0), size)
+
+
+@vector_kernel
+def _tridiagonalise(gram: Floats, scale: float) -> tuple[Floats, Floats]:
+    """Return the diagonal of ``gram * scale`` after Householder's reflections, and the squares
+    of the entries that join each row to the one before."""
+    size = len(gram)
+    # An odd number of lanes a row keeps a column from crowding into a few cache sets.
+    matrix = np.zeros((size + 3, padded(size) | WIDTH))
+    update, diagonal, squared_off = size, size + 1, size + 2  # the spare rows
     for i in range(size):
         for j in range(size):
-            gram[i, j] *= scale
-    _tridiagonalise(gram, diagonal, squared_off_diagonal, work[2])
-    _diagonalise(diagonal, squared_off_diagonal)
-    return diagonal
+            matrix[i, j] = gram[i, j] * scale
 
-
-@vector_kernel
-def _tridiagonalise(matrix: Floats, diagonal: Floats, squared_off: Floats, update: Floats) -> None:
-    """Apply Householder reflections, last row first. ``squared_off[i]`` joins i - 1 and i."""
-    for last in range(len(matrix) - 1, -1, -1):
-        row = uint64(last)
-        squared_norm = 0.0
-        for j in range(row):
-            squared_norm += matrix[row, j] ** 2
-        diagonal[row], squared_off[row] = matrix[row, row], squared_norm
-        if last < 2 or squared_norm < _NEGLIGIBLE:
+    for row in range(size - 1, -1, -1):
+        # The row becomes the reflection's normal. Zeros from the diagonal on keep the lanes that
+        # reach past it harmless.
+        matrix[diagonal, row] = matrix[row, row]
+        for j in range(row, padded(row)):
+            matrix[row, j] = 0.0
+        squares = splat(0.0)
+        for j in range(0, row, WIDTH):
+            squares += load(matrix, row, j) * load(matrix, row, j)
+        squared_norm = matrix[squared_off, row] = total(squares)
+        if row < 2 or squared_norm < _NEGLIGIBLE:
             continue
-        # The row, with its last entry pushed away from zero, becomes the reflection's normal.
-        pivot = matrix[row, last - 1]
+        pivot = matrix[row, row - 1]
         shift = np.copysign(np.sqrt(squared_norm), pivot)
-        matrix[row, last - 1] = pivot + shift
-        scale = 1.0 / (squared_norm + pivot * shift)
-        overlap = 0.0
-        for i in range(row):
-            total = 0.0
-            for j in range(row):
-                total += matrix[i, j] * matrix[row, j]
-            update[i] = total * scale
-            overlap += update[i] * matrix[row, i]
-        for i in range(row):
-            update[i] -= 0.5 * scale * overlap * matrix[row, i]
-        for i in range(row):
-            normal_i, update_i = matrix[row, i], update[i]
-            for j in range(row):
-                matrix[i, j] -= normal_i * update[j] + update_i * matrix[row, j]
+        matrix[row, row - 1] = pivot + shift
+        weight = 1 / (squared_norm + pivot * shift)
 
-
-@vector_kernel
-def _diagonalise(diagonal: Floats, squared_off: Floats) -> None:
-    """Run the root-free QR iteration of Pal, Walker and Kahan, with Wilkinson's shift."""
-    for last in range(len(diagonal) - 1, 0, -1):
-        for _ in range(_MOST_SWEEPS):
-            first = last
-            while first > 0 and squared_off[first] > _NEGLIGIBLE:
-                first -= 1
-            if first == last:
-                break
-            half_gap = 0.5 * (diagonal[last - 1] - diagonal[last])
-            root = np.copysign(np.sqrt(half_gap**2 + squared_off[last]), half_gap)
-            shift = diagonal[last] - squared_off[last] / (half_gap + root)
-
-            cos2, sin2 = 1.0, 0.0
-            gamma = diagonal[first] - shift
-            pivot2 = gamma**2
-            for i in range(first, last):
-                coupling, below = squared_off[i + 1], diagonal[i + 1]
-                radius2 = pivot2 + coupling
-                if i > first:
-                    squared_off[i] = sin2 * radius2
-                # Arranged so that the next step waits for one division, not two.
-                scaled_gamma = pivot2 * (below - shift) - coupling * gamma
-                if pivot2 > _UNDERFLOW:
-                    next_pivot2 = scaled_gamma**2 / (radius2 * pivot2)
-                else:
-                    next_pivot2 = cos2 * coupling
-                inverse = 1.0 / radius2
-                cos2, sin2 = pivot2 * inverse, coupling * inverse
-                next_gamma = scaled_gamma * inverse
-                diagonal[i] = gamma + (below - next_gamma)
-                gamma, pivot2 = next_gamma, next_pivot2
-            squared_off[last] = sin2 * pivot2
-            diagonal[last] = shift + gamma
+        overlap = splat(0.0)
+        for j in range(0, row, WIDTH):
+            even = odd = splat(0.0)
+            for i in range(0, row, 2):
+                even += splat(matrix[row, i]) * load(matrix, i, j)
+                odd += splat(matrix[row, i + 1] * (i + 1 < row)) * load(matrix, i + 1, j)
+            product = (even + odd) * splat(weight)
+            store(matrix, update, j, product)
+            overlap += product * load(matrix, row, j)
+        along_normal = splat(0.5 * weight * total(overlap))
+        for j in range(0, row, WIDTH):
+            store(matrix, update, j, load(matrix, update, j) - along_normal * load(matrix, row, j))
+        for j in range(0, row, WIDTH):
+            normal, change = load(matrix, row, j), load(matrix, update, j)
+            for i in range(row):
+                reflected = load(matrix, i, j) - splat(matrix[row, i]) * change
+                store(matrix, i, j, reflected - splat(matrix[update, i]) * normal)
+    return matrix[diagonal], matrix[squared_off]

@@ -6,12 +6,12 @@ Each takes ``data`` of shape (n_channels, n_times), C-ordered, and the samples [
 import numpy as np
 from numpy import uint64
 
-from rtcomplexity._core.arrays import Floats, Ints
+from rtcomplexity._core.arrays import Floats, Index, Ints
 from rtcomplexity._core.jit import vector_kernel
 
 
 @vector_kernel
-def add_channel_gram(data: Floats, rows: Ints, start: int, stop: int, gram: Floats) -> None:
+def add_channel_gram(data: Floats, rows: Ints, start: Index, stop: int, gram: Floats) -> None:
     """Add the products of the chosen rows to `gram` (n_rows, n_rows)."""
     size = len(rows)
     tile = np.empty((3, 3))
@@ -44,7 +44,7 @@ def _three_rows(rows: Ints, first: int) -> tuple[uint64, uint64, uint64]:
 
 
 @vector_kernel
-def delay_gram(data: Floats, rows: Ints, start: int, stop: int, dim: int, lag: int) -> Floats:
+def delay_gram(data: Floats, rows: Ints, start: Index, stop: int, dim: int, lag: int) -> Floats:
     """Return the Gram matrix of the rows' delay embeddings, side by side.
 
     Along a diagonal the sums differ only at their two ends, so each takes one full dot product.

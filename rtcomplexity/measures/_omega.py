@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.jit import kernel
-from rtcomplexity.measures._eigen import unit_trace_eigenvalues
+from rtcomplexity.measures._eigen import omega_of_gram
 from rtcomplexity.measures._gram import add_channel_gram, delay_gram
 
 
@@ -81,34 +81,10 @@ def _at_any_scale(omega_of: Callable[..., float], data: Floats, *embedding: int)
 def _spatial_omega(data: Floats) -> float:
     gram = np.zeros((len(data), len(data)))
     add_channel_gram(data, np.arange(len(data)), np.int64(0), data.shape[1], gram)
-    return omega_of_spectrum(spectrum_of_gram(gram))
+    return omega_of_gram(gram)
 
 
 @kernel
 def _embedded_omega(data: Floats, dim: int, lag: int) -> float:
     gram = delay_gram(data, np.arange(len(data)), np.int64(0), data.shape[1], dim, lag)
-    return omega_of_spectrum(spectrum_of_gram(gram))
-
-
-@kernel
-def spectrum_of_gram(gram: Floats) -> Floats:
-    """Return the singular values behind `gram`, unordered and summing to 1. Overwrites `gram`."""
-    spectrum = unit_trace_eigenvalues(gram)
-    total = 0.0
-    for i in range(len(spectrum)):
-        # Rounding can leave a zero eigenvalue just below zero.
-        spectrum[i] = 0.0 if spectrum[i] < 0.0 else np.sqrt(spectrum[i])
-        total += spectrum[i]
-    for i in range(len(spectrum)):
-        spectrum[i] /= total
-    return spectrum
-
-
-@kernel
-def omega_of_spectrum(spectrum: Floats) -> float:
-    """Return the exponential of the entropy of values that sum to 1."""
-    entropy = 0.0
-    for share in spectrum:
-        if share != 0.0:
-            entropy -= share * np.log(share)
-    return np.exp(entropy)
+    return omega_of_gram(gram)

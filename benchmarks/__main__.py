@@ -1,0 +1,20 @@
+"""Run every benchmark, or those named, each in a process of its own."""
+
+import subprocess
+import sys
+
+from benchmarks.harness import ROOT
+
+BENCHMARKS = (
+    *("omega", "latency", "capacity", "window", "long_files", "soak"),
+    *("measures", "kannathal", "compression", "accuracy"),
+)
+
+failed = []
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"## {name}\n", flush=True)
+    if subprocess.run(
+        [sys.executable, "-m", f"benchmarks.{name}"], cwd=ROOT, check=False
+    ).returncode:
+        failed.append(name)
+sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

@@ -1,0 +1,84 @@
+"""From the last sample pushed to its trace or marker received, beside a relay and mne-lsl."""
+
+import sys
+import threading
+
+import numpy as np
+import psutil
+import pylsl
+
+from benchmarks.harness import print_table
+from benchmarks.rig import RTCOMPLEXITY, Amplifier, display, running, scratch
+
+HOP, SETTLING = 0.2, 6
+# Half of all hops pass this level, so that there are many markers to time.
+SETTINGS = f"[window]\nhop = {HOP}\n[test]\nlevel = 0.5\nsection = 0.25\nrefractory = 0\n"
+
+
+def measure(command, name, outlet, seconds, **options):
+    """Return the latencies, in ms, of a process between our amplifier and our client, and its load."""
+    amplifier = Amplifier(name, n_channels=64, sfreq=500, chunk_size=10)
+    with running(*command, **options) as process:
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{name}-{outlet}", timeout=60)[0])
+        inlet.open_stream()
+        sender = threading.Thread(target=amplifier.send, args=[SETTLING + seconds])
+        sender.start()
+        latencies, watched = [], psutil.Process(process.pid)
+        while sender.is_alive():
+            _, stamp = inlet.pull_sample(0.5)
+            received = pylsl.local_clock()
+            if stamp and stamp > amplifier.origin + SETTLING:
+                if not latencies:
+                    watched.cpu_percent()
+                latencies.append(1000 * (received - amplifier.push_time_of(stamp)))
+        return latencies, watched.cpu_percent()
+
+
+def ours(name, *flags):
+    settings = scratch() / "latency.toml"
+    settings.write_text(SETTINGS, encoding="utf-8")
+    return (*RTCOMPLEXITY, "run", "--stream", name, "--name", name, "--config", settings, *flags)
+
+
+def peer(module):
+    return lambda name: (sys.executable, "-m", f"benchmarks.peers.{module}", name, name, HOP)
+
+
+def main(rounds=3, seconds=10):
+    contenders = {
+        "A bare pylsl relay": peer("relay"),
+        "`run --headless`, trace": lambda name: ours(name, "--headless"),
+        "The same job on mne-lsl": peer("mne_lsl_detector"),
+    }
+    results = {label: [] for label in contenders}
+    for turn in range(rounds):
+        for number, (label, command) in enumerate(contenders.items()):
+            name = f"latency-{turn}-{number}"
+            results[label].append(measure(command(name), name, "traces", seconds))
+    scratch()
+    with display() as environment:
+        command = ours("windowed", "--out", scratch() / "session")
+        windowed = measure(command, "windowed", "events", 6 * rounds * seconds, env=environment)
+    results["`run --out` with the window open, marker"] = [windowed]
+
+    rows, relay = [], None
+    for label, runs in results.items():
+        latencies = np.concatenate([latencies for latencies, _ in runs])
+        median, tail = np.percentile(latencies, [50, 99])
+        relay = relay or median
+        load = f"{np.mean([load for _, load in runs]):.1f} %"
+        rows.append(
+            (
+                label,
+                len(latencies),
+                f"{median:.2f} ms",
+                f"{median / relay:.1f}",
+                f"{tail:.2f} ms",
+                load,
+            )
+        )
+    print_table(("", "Count", "Median", "× relay", "99th percentile", "Of one core"), rows)
+
+
+if __name__ == "__main__":
+    main()

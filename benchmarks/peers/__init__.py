@@ -1,0 +1,1 @@
+"""The same jobs as other people would write them, to be measured against."""

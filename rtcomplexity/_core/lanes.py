@@ -1,0 +1,108 @@
+"""Eight doubles as one value, for kernels whose loops are too short for LLVM to vectorise.
+
+LLVM maps the type onto whatever vector registers the processor has. Nothing here checks bounds:
+the arrays must be C-ordered, with rows padded by `padded`.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+@register_jitable
+def padded(size: int) -> int:
+    """Round up to whole lanes."""
+    return (size + WIDTH - 1) // WIDTH * WIDTH
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_typer: Any, array: Any, row: Any, column: Any) -> Any:
+    """Return ``array[row, column : column + WIDTH]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), typ=_VECTOR, align=8)
+
+    return _LANES(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(_typer: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """Set ``array[row, column : column + WIDTH]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.intp, types.intp, _LANES), generate
+
+
+@intrinsic
+def splat(_typer: Any, value: Any) -> Any:
+    """Return the value in every lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return _LANES(types.float64), generate
+
+
+@intrinsic
+def total(_typer: Any, lanes: Any) -> Any:
+    """Return the sum of the lanes."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{WIDTH}f64"
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [ir.DoubleType()(-0.0), arguments[0]], fastmath=["reassoc"])
+
+    return types.float64(_LANES), generate
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @type_callable(symbol)
+    def infer(_typer: Any) -> Any:
+        return lambda left, right: _LANES if left == right == _LANES else None
+
+    @lower_builtin(symbol, _LANES, _LANES)
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+
+for _symbol, _instruction in (
+    (operator.add, "fadd"),
+    (operator.iadd, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+):
+    _define(_symbol, _instruction)
