@@ -82,7 +82,7 @@ def holm(p_values: Floats) -> Floats:
 
 def summary(rows: Sequence[Comparison]) -> str:
     """Lay the rows out for the terminal."""
-    header = ("measure", rows[0].group_a, rows[0].group_b, "p (Welch)", "p (Holm)", "AUC")
+    header = ("measure", rows[0].group_a, rows[0].group_b, "p (Welch)", "p (ranks, Holm)", "AUC")
     lines = [
         (
             row.measure,
@@ -94,7 +94,8 @@ def summary(rows: Sequence[Comparison]) -> str:
         )
         for row in rows
     ]
-    return aligned([header, *lines])
+    key = f"AUC is the chance that a '{rows[0].group_b}' file has the higher value."
+    return f"{aligned([header, *lines])}\n{key}"
 
 
 def _contrast(

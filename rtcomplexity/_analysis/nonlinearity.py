@@ -1,5 +1,6 @@
 """The `nonlinearity` command's work: a surrogate test in every window of every channel."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -17,6 +18,8 @@ from rtcomplexity.measures._parameters import check_parameters
 from rtcomplexity.measures._rank_test import Tail, check_surrogate_count, rank_tests
 from rtcomplexity.measures._surrogates import Method
 
+log = logging.getLogger(__name__)
+
 # Those of Balli and Palaniappan.
 DEFAULT_STATISTICS = (
     "third_order_autocovariance",
@@ -29,7 +32,7 @@ DEFAULT_STATISTICS = (
 )
 
 # Nonlinear structure can only make a series easier to predict than its surrogates.
-_LOWER_TAILED = ("prediction_error", "delay_vector_variance")
+LOWER_TAILED = ("prediction_error", "delay_vector_variance")
 _OUTPUTS = ("tests.tsv", "rejections.tsv", "rejections.png", "nonlinearity.json")
 _WINDOWS_A_TASK = 2
 
@@ -83,6 +86,11 @@ def rejection_rates(
     for choice in choices:
         check_surrogate_count(test.n_surrogates, _tail(choice), test.alpha)
     prepare_folder(out, _OUTPUTS, overwrite)
+    if batch.windowing.band and any(choice.name == "prediction_error" for choice in choices):
+        log.warning(
+            "Surrogates cannot copy a filter's empty band exactly, so with --band "
+            "prediction_error rejects linear signals too often. Rely on the other statistics."
+        )
     tests = Table(out / "tests.tsv", ("file", *Verdict._fields), _OUTPUTS)
     rates = Table(
         out / "rejections.tsv", ("file", "channel", "statistic", "tested", "rejected", "rate")
@@ -104,7 +112,7 @@ def rejection_rates(
 
 
 def _tail(choice: Choice) -> Tail:
-    return "lower" if choice.name in _LOWER_TAILED else "both"
+    return "lower" if choice.name in LOWER_TAILED else "both"
 
 
 def _test(choices: Sequence[Choice], test: SurrogateTest, stretch: Stretch) -> list[Verdict]:

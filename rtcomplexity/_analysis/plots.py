@@ -24,10 +24,13 @@ def plot_comparison(contrasts: Sequence[Contrast], path: Path) -> None:
     """Draw a panel for each measure, with a dot for each file."""
     n_columns = min(len(contrasts), _MOST_COLUMNS)
     n_rows = math.ceil(len(contrasts) / n_columns)
-    figure = Figure((max(3.2 * n_columns, 4.5), 2.8 * n_rows + 0.3), layout="constrained")
+    figure = Figure((max(3.2 * n_columns, 4.5), 2.8 * n_rows + 0.5), layout="constrained")
     for place, contrast in enumerate(contrasts, start=1):
         _draw_groups(figure.add_subplot(n_rows, n_columns, place), contrast)
-    figure.supxlabel("A dot is one file's mean. Bars are each group's mean ± SD.", fontsize=9)
+    figure.supxlabel(
+        "Dots are files, and bars mean ± SD.\nAUC: the chance that a file on the right is higher.",
+        fontsize=9,
+    )
     figure.savefig(path, dpi=_DPI)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.arrays import Bools, Floats, Ints
 from rtcomplexity._core.channels import canonical, find_channels
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.recording import Recording
@@ -15,6 +15,7 @@ DEFAULT_WINDOW_SECONDS = 4.0
 _SAMPLES_A_READ = 1 << 14
 _FILTER_ORDER = 4
 _CYCLES_TO_SETTLE = 6
+_STUCK_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,8 @@ def _channels(recording: Recording, wanted: tuple[str, ...] | None) -> dict[int,
     elif not (indices := [i for i, kind in enumerate(layout.ch_types) if kind == "eeg"]):
         raise InputError("It has no EEG channel. Name the ones to use with --channels.")
     names = [canonical(name) for name in layout.ch_names]
-    return {
-        i: names[i] if names[i] and names.count(names[i]) == 1 else f"{names[i]}#{i + 1}"
-        for i in indices
-    }
+    unique = {name for name in names if name and names.count(name) == 1}
+    return {i: names[i] if names[i] in unique else f"{names[i] or 'ch'}_{i + 1}" for i in indices}
 
 
 def _window_length(recording: Recording, windowing: Windowing) -> int:
@@ -128,9 +127,16 @@ def _band_passed(data: Floats, sfreq: float, band: tuple[float, float], margin: 
     sections = butter(_FILTER_ORDER, band, "bandpass", fs=sfreq, output="sos")
     filtered = np.full(data.shape, np.nan)
     for samples, out in zip(data, filtered, strict=True):
-        edges = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):  # a gap must not spread to its neighbours
+        for start, stop in _runs(np.isfinite(samples)):  # a gap must not spread to its neighbours
             run = samples[start:stop] - samples[start]
             padding = min(margin, run.size - 1)
             out[start:stop] = sosfiltfilt(sections, run, padtype="even", padlen=padding)
+        for start, stop in _runs(np.diff(samples) == 0):
+            if stop - start > _STUCK_SECONDS * sfreq:  # or the filter's ringing would pass for EEG
+                out[start : stop + 1] = 0.0
     return filtered
+
+
+def _runs(mask: Bools) -> Ints:
+    """Return the start and stop of each run of True, with shape (n_runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

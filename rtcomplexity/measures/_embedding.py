@@ -28,13 +28,15 @@ _FEWEST_POINTS = 100
 # Kennel, Brown and Abarbanel's limits: on the growth of a distance, and on its size.
 _FALSE_GROWTH = 15.0
 _FALSE_DISTANCE = 2.0
+# Eckmann and Ruelle show that no estimate can pass 2, and noise flattens out before that.
+_CREDIBLE_DIMENSIONS_A_DECADE = 1.5
 _SETTLED_SIZES = 5
 _MUTATION_RATE = 0.3
 
 
 @estimator(missing=None)
 def lag_by_mutual_information(
-    x: ArrayLike, max_lag: int | None = None, *, bins: int = 32
+    x: ArrayLike, max_lag: int | None = None, *, bins: int | None = None
 ) -> Estimate[int | None]:
     """Return the first lag at which the mutual information of x(t) and x(t + lag) has a minimum.
 
@@ -42,6 +44,7 @@ def lag_by_mutual_information(
     such as EEG. For a map, where the information only decays, use a lag of 1.
     """
     series = standardised(x, (max_lag or 0) + _FEWEST_POINTS)
+    bins = bins or round(1.5 * series.size ** (1 / 3))
     # Each sample is shared between its two nearest bins. Hard edges make false minima.
     position = (series - series.min()) / np.ptp(series) * (bins - 1)
     shares = np.maximum(0, 1 - np.abs(position[:, np.newaxis] - np.arange(bins)))
@@ -84,15 +87,17 @@ def dim_by_saturation(
 ) -> Estimate[int | None]:
     """Return one more than the dimension above which the correlation dimension stops growing.
 
-    It has stopped if the next two dimensions raise it by less than the share `threshold`. A short
-    series also levels off, for want of points: trust no plateau above 2 log10(n_times).
+    It has stopped if the next two dimensions raise it by less than the share `threshold`. Noise
+    also levels off, for want of points, so a plateau counts only below 1.5 log10(n_times).
     """
     series = standardised(x, span(max_dim, lag) + _FEWEST_POINTS)
     values = [explain(correlation_dimension, series, d, lag).value for d in range(1, max_dim + 1)]
+    highest = _CREDIBLE_DIMENSIONS_A_DECADE * math.log10(series.size)
     for dim in range(1, max_dim - 1):
-        if all(value < (1 + threshold) * values[dim - 1] for value in values[dim : dim + 2]):
+        plateau = values[dim - 1]
+        if plateau < highest and all(v < (1 + threshold) * plateau for v in values[dim : dim + 2]):
             return _chosen(dim + 1, values, "dim", "correlation dimension")
-    reason = "the correlation dimension still grows at max_dim, as in noise"
+    reason = "the correlation dimension has no credible plateau up to max_dim, as in noise"
     return _chosen(None, values, "dim", "correlation dimension", reason)
 
 

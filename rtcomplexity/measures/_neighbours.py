@@ -80,8 +80,10 @@ def _search(
                 continue
             distances = buffer[: stop - first]
             squared_distances(columns, first, target, distances)
-            worst = heap[0]
-            for j in range(distances.size):
+            worst, n_closer = heap[0], 0
+            for j in range(distances.size):  # this pass vectorises, and rules most blocks out
+                n_closer += distances[j] < worst
+            for j in range(distances.size if n_closer else 0):
                 if distances[j] < worst:
                     time = times[first + j]
                     if distances[j] > floor and abs(time - queries[row]) > theiler:

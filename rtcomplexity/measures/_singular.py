@@ -37,12 +37,13 @@ def singular_entropy(
 
 @scalar_measure
 def first_value_entropy(
-    x: ArrayLike, dim: int = 20, lag: int = 1, *, basis: Basis = "svd"
+    x: ArrayLike, dim: int = 100, lag: int = 1, *, basis: Basis = "svd"
 ) -> Estimate[float]:
     """Return -Σ s ln s over the singular spectrum normalised to a first value of 1.
 
     Muscle noise lifts the tail of the spectrum to where -s ln s is largest, so this rises far
-    more than `singular_entropy` does. It falls again for white noise, where every s is near 1.
+    more than `singular_entropy` does. It falls again where s nears 1, so `dim` must be large
+    enough for the spectrum to have a tail: Germuska uses 150, on 299 samples.
     """
     spectrum = _spectrum(x, dim, lag, basis)
     spectrum /= spectrum[0]
