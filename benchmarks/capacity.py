@@ -32,7 +32,7 @@ def seconds_for_help():
 
 
 def large_amplifier(chunk_size, seconds=30):
-    """Record and detect 256 channels at 2048 Hz. Return the load, and the samples sent and taken."""
+    """Record and detect 256 channels at 2048 Hz. Describe the load and the losses."""
     name = f"large-{chunk_size}"
     amplifier = Amplifier(name, n_channels=256, sfreq=2048, chunk_size=chunk_size)
     flags = ("--headless", "--stream", name, "--duration", seconds + 5, "--out", scratch() / name)

@@ -16,7 +16,7 @@ SETTINGS = f"[window]\nhop = {HOP}\n[test]\nlevel = 0.5\nsection = 0.25\nrefract
 
 
 def measure(command, name, outlet, seconds, **options):
-    """Return the latencies, in ms, of a process between our amplifier and our client, and its load."""
+    """Return the latencies (ms) and load of a process between our amplifier and our client."""
     amplifier = Amplifier(name, n_channels=64, sfreq=500, chunk_size=10)
     with running(*command, **options) as process:
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{name}-{outlet}", timeout=60)[0])

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -65,6 +66,9 @@ def run_live(
             run.record(session, marker_streams)
         name = f"the stream '{wanted.name}'" if wanted.name else "an EEG stream"
         logger.info("Listening for %s. Markers go to %s-events. Ctrl-C stops.", name, prefix)
+        # A service manager's request to stop should save the session as Ctrl-C does.
+        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, earlier)
         deadline = time.monotonic() + (duration or math.inf)
         with run, suppress(KeyboardInterrupt):
             while time.monotonic() < deadline and not run.wait(0.05):

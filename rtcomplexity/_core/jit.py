@@ -7,10 +7,13 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+# No kernel is passed to C as a callback, and leaving out that wrapper shortens compilation.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile with strict arithmetic. The result is cached on disk and releases the GIL."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def vector_kernel(function: Function) -> Function:
@@ -18,7 +21,5 @@ def vector_kernel(function: Function) -> Function:
 
     Unlike blanket ``fastmath`` this keeps NaN and infinity meaningful.
     """
-    compiler = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-    )
+    compiler = numba.njit(**_OPTIONS, fastmath={"reassoc", "contract", "nsz"})
     return cast(Function, compiler(function))

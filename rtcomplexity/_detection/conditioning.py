@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcomplexity._core.arrays import Bytes, Floats
+from rtcomplexity._core.arrays import Bytes, Floats, Index, Ints
 from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection import quality
 from rtcomplexity._detection.filters import filter_in_place, highpass, lowpass, notch
@@ -55,13 +55,13 @@ def _filter_and_flag(
     resampled: Floats,
     flags: Bytes,
     sos: Floats,
-    bounds: np.ndarray,
+    bounds: Ints,
     filter_state: Floats,
     quality_state: Floats,
 ) -> tuple[Floats, Floats]:
     n_times, n_channels = resampled.shape
     parts = np.empty((4, n_times, n_channels))
-    start = 0
+    start = np.int64(0)
     while start < n_times:
         # A silenced channel starts afresh, so that the filters do not remember its fault.
         for c in range(n_channels):
@@ -88,7 +88,7 @@ def _filter_and_flag(
 
 
 @kernel
-def _any_silenced(resampled: Floats, flags: Bytes, t: int) -> bool:
+def _any_silenced(resampled: Floats, flags: Bytes, t: Index) -> bool:
     found = False
     for c in range(resampled.shape[1]):
         found |= flags[t, c] != 0 and resampled[t, c] == 0

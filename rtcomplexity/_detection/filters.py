@@ -6,7 +6,7 @@ need are written out here, and tested against it.
 
 import numpy as np
 
-from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.arrays import Floats, Index
 from rtcomplexity._core.jit import vector_kernel
 from rtcomplexity._core.rate import SFREQ
 
@@ -59,7 +59,7 @@ class Filter:
 
 
 @vector_kernel
-def filter_in_place(sos: Floats, state: Floats, signal: Floats, start: int, stop: int) -> None:
+def filter_in_place(sos: Floats, state: Floats, signal: Floats, start: Index, stop: Index) -> None:
     """Filter the samples [start, stop) of `signal` (n_times, n_channels), channels in parallel."""
     for s in range(len(sos)):
         b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]

@@ -112,9 +112,7 @@ def _three_omegas(
         projection, np.arange(1), np.int64(0), n_times, temporal_dim, temporal_lag
     )
     paired = delay_gram(buffer, pair_rows, start, stop, pair_dim, pair_lag)
-    kept, new = temporal_gram.ravel(), temporal.ravel()
-    for i in range(len(kept)):
-        kept[i] = new[i]
+    _blend(temporal_gram, 0.0, temporal, 1.0)
     return omega_of_gram(spatial), omega_of_gram(temporal), omega_of_gram(paired)
 
 
@@ -138,9 +136,7 @@ def _shared_gram(
                 block_numbers[slot] = number
                 block.fill(0.0)
                 add_channel_gram(buffer, rows, column, end, block)
-            total, part = gram.ravel(), block.ravel()
-            for i in range(size * size):
-                total[i] += part[i]
+            _blend(gram, 1.0, block, 1.0)
         column = end
     return gram
 
@@ -159,6 +155,11 @@ def _drop_faulty_and_learn(gram: Floats, flags: Bytes, covariance: Floats, elaps
         trace += gram[i, i]
     if trace > 0:
         # Every window weighs the same, so that no artefact can outweigh the rest.
-        slow, new, scale = covariance.ravel(), gram.ravel(), 1 / trace
-        for i in range(size * size):
-            slow[i] += rate * (new[i] * scale - slow[i])
+        _blend(covariance, 1 - rate, gram, rate / trace)
+
+
+@vector_kernel
+def _blend(matrix: Floats, keep: float, other: Floats, weight: float) -> None:
+    """Do ``matrix[:] = keep * matrix + weight * other``, which numba takes seconds to compile."""
+    for i in range(matrix.size):
+        matrix.flat[i] = keep * matrix.flat[i] + weight * other.flat[i]

@@ -55,8 +55,9 @@ def _append(buffer: Floats, stop: int, n_keep: int, signal: Floats, channels: In
 @kernel
 def _track_flags(flags: Bytes, n_seen: int, n_times: int, expiry: Ints, in_window: Bytes) -> None:
     raised = np.uint8(0)
-    for flag in flags.ravel():
-        raised |= flag
+    for t in range(len(flags)):
+        for c in range(flags.shape[1]):
+            raised |= flags[t, c]
     for t in range(len(flags) if raised else 0):
         for c in range(flags.shape[1]):
             for bit in range(_N_FLAGS if flags[t, c] else 0):

@@ -38,6 +38,16 @@ class MarkerInlets:
     def names(self) -> list[str]:
         return sorted({stream.name for stream in list(self._following.values())})
 
+    def report_absent(self) -> None:
+        """Warn of each stream that was asked for by name and is not there."""
+        for name in sorted(self.wanted - {ALL}):
+            if not any(stream.answers_to(name) for stream in self._finder.streams()):
+                logger.warning(
+                    "There is no marker stream '%s' yet. It is saved from when it appears; "
+                    "`rtcomplexity streams` lists the names.",
+                    name,
+                )
+
     def close(self) -> None:
         self._closing.set()
         self._thread.join()

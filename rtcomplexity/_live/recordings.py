@@ -1,8 +1,9 @@
 """The recordings that a live run is writing."""
 
 import threading
+from collections import deque
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rtcomplexity._detection.events import Event
@@ -20,6 +21,10 @@ class _Recording:
     session: SessionWriter
     marker_streams: Collection[str]
     part: PartWriter | None = None
+    # A marker can overtake the first samples, which wait for the clocks to be compared.
+    early_markers: deque[tuple[str, str, str, float]] = field(
+        default_factory=lambda: deque(maxlen=1000)
+    )
 
 
 class Recordings:
@@ -69,6 +74,8 @@ class Recordings:
                     source, pipeline.setup, self._prefix, position
                 )
                 recording.part.add_threshold(position, pipeline.threshold)
+                while recording.early_markers:
+                    recording.part.add_marker(*recording.early_markers.popleft())
 
     def add_samples(self, block: Block) -> None:
         for part in self._parts():
@@ -95,9 +102,14 @@ class Recordings:
             part.add_threshold(position, value)
 
     def add_marker(self, stream: Stream, label: str, stamp: float) -> None:
+        marker = stream.name, stream.source_id, label, stamp
         for recording in self._active:
-            if recording.part and is_asked_for(stream, recording.marker_streams):
-                recording.part.add_marker(stream.name, stream.source_id, label, stamp)
+            if not is_asked_for(stream, recording.marker_streams):
+                continue
+            if recording.part:
+                recording.part.add_marker(*marker)
+            else:
+                recording.early_markers.append(marker)
 
     def _parts(self) -> Iterator[PartWriter]:
         return (recording.part for recording in self._active if recording.part)

@@ -10,7 +10,7 @@ import pylsl
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.timeline import missing_before
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._live.messages import Signal, Started
+from rtcomplexity._live.messages import Signal
 from rtcomplexity._live.publisher import Publisher
 from rtcomplexity._live.ring import Block
 from rtcomplexity._recordings.session_writer import Source
@@ -18,6 +18,7 @@ from rtcomplexity._recordings.session_writer import Source
 logger = logging.getLogger(__name__)
 
 _GAP_PIECE = 2048
+_CLOCK_ERROR = -0.005
 
 
 class Track:
@@ -29,27 +30,6 @@ class Track:
         self.last_stamp = self.latency = math.nan
         self._publisher = publisher
         self._n_conditioned = 0
-
-    def introduction(self) -> Started:
-        montage, setup, layout = self.pipeline.montage, self.pipeline.setup, self.source.layout
-        others = (name for i, name in enumerate(layout.ch_names) if i not in montage.picks)
-        return Started(
-            stream=self.source.name,
-            simulated=self.source.simulated,
-            sfreq=layout.sfreq,
-            ch_names=list(montage.ch_names),
-            other_ch_names=list(others),
-            unit=layout.units[montage.picks[0]],
-            pair=[montage.ch_names[index] for index in montage.pair],
-            spatial=[montage.ch_names[index] for index in montage.spatial],
-            columns=list(setup.columns),
-            window=setup.settings.window.length,
-            hop=setup.settings.window.hop,
-            tested=setup.settings.test.trace,
-            calibrated=setup.model is not None,
-            threshold=self.pipeline.threshold,
-            settings=setup.settings.model_dump(mode="json"),
-        )
 
     def time_at(self, stamp: float) -> float:
         """Return the seconds from the first sample at a local LSL time near the present."""
@@ -92,7 +72,8 @@ class Track:
         for hop in hops:
             stamp = stamps.item(hop.sample - self.position)
             self._publisher.publish(self.pipeline, hop, stamp)
-            self.latency = pylsl.local_clock() - stamp
+            age = pylsl.local_clock() - stamp
+            self.latency = age if age > _CLOCK_ERROR else math.nan  # a fast replay has none
         self.position += len(stamps)
         if len(conditioned.banded):
             signal = Signal(self._n_conditioned, conditioned.banded.copy(), conditioned.flags)

@@ -16,7 +16,7 @@ from rtcomplexity._live.discovery import Finder, Stream
 from rtcomplexity._live.inlet import CONNECTION_ERRORS, Inlet
 from rtcomplexity._live.mailbox import Watchers
 from rtcomplexity._live.marker_inlets import MarkerInlets
-from rtcomplexity._live.messages import Incoming, NeedPair, State, Status
+from rtcomplexity._live.messages import Incoming, NeedPair, Started, State, Status
 from rtcomplexity._live.outlets import Outlets
 from rtcomplexity._live.publisher import Publisher
 from rtcomplexity._live.reception import Reception
@@ -144,7 +144,7 @@ class Worker:
         self._end_track()
         self.track = Track(pipeline, source, self._publisher)
         logger.info(pipeline.montage.describe())
-        self.watchers.post(self.track.introduction())
+        self.watchers.post(Started.of(pipeline, source.name, source.simulated))
 
     def _end_track(self) -> None:
         if self.track:
@@ -157,6 +157,7 @@ class Worker:
         """Detect until the sender goes, another takes its place, or the run is stopped."""
         assert self.track
         self._reception = reception = Reception(inlet, self.track)
+        self.marker_inlets.report_absent()
         try:
             while not (inlet.ended or self.stopping.is_set()):
                 reception.pass_on(self.track, _TICK)

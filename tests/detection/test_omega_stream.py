@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -77,7 +79,7 @@ def test_focus_takes_a_local_source_and_not_a_noisy_electrode():
 def test_focus_does_not_flip_on_real_eeg(data_dir):
     recording = open_recording(data_dir / "eegmmidb" / "S001R03.edf")
     hops, _ = Pipeline(recording.layout, load_setup()).push(recording.read(0, 19_000))
-    overlaps = [first.focus @ second.focus for first, second in zip(hops, hops[1:], strict=False)]
+    overlaps = [first.focus @ second.focus for first, second in pairwise(hops)]
     assert np.mean(np.array(overlaps) > 0.7) > 0.97
     assert max(np.square(hop.focus).max() for hop in hops) < 0.71
 
