@@ -7,58 +7,58 @@ no delay.
 import numpy as np
 from scipy import ndimage, signal
 
-from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.arrays import Bools, Floats, Ints
 from rtcomplexity._core.errors import InputError
 
 _LOWEST_SFREQ = 100.0
 _HIGHPASS = 20.0
-_ENVELOPE_SECONDS = 0.05
-_BURST_SECONDS = 0.25
+_FINE_SECONDS = 0.05
+# A median over this long ignores heartbeats, which most EMG leads pick up.
+_COARSE_SECONDS = 0.3
 _QUIET_SECONDS = 1.0
-# Ratios of amplitude to the resting level.
-_BURST, _EDGE = 4.0, 2.5
-# A twitch far weaker than the person's usual burst is not a movement.
+# A burst's amplitude is at least this many times the resting level.
+_BURST = 4.0
+# What stays under this share of the person's usual burst is a twitch, or has not yet begun.
 _SHARE_OF_USUAL = 0.2
 
 
 def burst_onsets(emg: Floats, sfreq: float) -> Floats:
     """Return the onset, in seconds, of each burst that follows a second without one."""
+    amplitude, is_live = _rectified(emg, sfreq)
+    fine = ndimage.uniform_filter1d(amplitude, round(_FINE_SECONDS * sfreq))
+    coarse = ndimage.median_filter(fine, round(_COARSE_SECONDS * sfreq))
+    level = _BURST * np.quantile(coarse[is_live], 0.2)
+    if peaks := [coarse[burst].max() for burst in _bursts(coarse > level, sfreq)]:
+        level = max(level, _SHARE_OF_USUAL * np.quantile(peaks, 0.75))
+    quiet = np.flatnonzero(fine <= level)
+    onsets = []
+    for burst in _bursts(coarse > level, sfreq):
+        rise = burst[np.argmax(fine[burst] > level)]
+        if n_quiet_before := np.searchsorted(quiet, rise):
+            onsets.append((quiet[n_quiet_before - 1] + 1) / sfreq)
+    return np.array(onsets)
+
+
+def _bursts(is_active: Bools, sfreq: float) -> list[Ints]:
+    active = np.flatnonzero(is_active)
+    pauses = np.flatnonzero(np.diff(active) > _QUIET_SECONDS * sfreq)
+    return np.split(active, pauses + 1) if len(active) else []
+
+
+def _rectified(emg: Floats, sfreq: float) -> tuple[Floats, Bools]:
+    """Return the amplitude, and where it is known. The edges of a gap ring, and are no burst."""
     if sfreq < _LOWEST_SFREQ:
         raise InputError(
             f"EMG needs a sampling rate of {_LOWEST_SFREQ:g} Hz or more, not {sfreq:g} Hz. "
             "Take the onsets from --events instead."
         )
     known = np.isfinite(emg)
-    if known.sum() < 2 * sfreq or np.ptp(emg[known]) == 0:
+    is_flat = ndimage.minimum_filter1d(np.diff(emg, prepend=np.nan) == 0, round(0.2 * sfreq))
+    is_live = ~ndimage.maximum_filter1d(~known | is_flat, round(0.7 * sfreq))
+    if is_live.sum() < 2 * sfreq:
         raise InputError("The EMG channel is flat or empty. Check its name and its electrodes.")
     bridged = np.interp(np.arange(len(emg)), np.flatnonzero(known), emg[known])
-    # The edges of a gap or of a flat stretch ring in the filters, and are no burst.
-    is_flat = ndimage.minimum_filter1d(np.diff(bridged, prepend=np.nan) == 0, round(0.2 * sfreq))
-    live = ~ndimage.maximum_filter1d(~known | is_flat, round(0.7 * sfreq))
-    power = np.where(live, _muscle_band(bridged, sfreq) ** 2, 0.0)
-    fine, coarse = (
-        np.sqrt(np.abs(ndimage.uniform_filter1d(power, round(seconds * sfreq))))
-        for seconds in (_ENVELOPE_SECONDS, _BURST_SECONDS)
-    )
-    resting = np.quantile(coarse[live], 0.2) if live.any() else np.inf
-
-    active = np.flatnonzero(coarse > _BURST * resting)
-    if not len(active):
-        return np.empty(0)
-    bursts = np.split(active, np.flatnonzero(np.diff(active) > _QUIET_SECONDS * sfreq) + 1)
-    sizes = np.array([coarse[burst].sum() for burst in bursts])
-    # The median by size, so that many twitches do not pass for the usual burst.
-    ordered = np.sort(sizes)
-    usual = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
-    usual = min(usual, np.quantile(sizes, 0.9))
-    quiet = np.flatnonzero(fine < _EDGE * resting)
-    onsets = []
-    for burst, size in zip(bursts, sizes, strict=True):
-        rise = burst[np.argmax(fine[burst] > _BURST * resting)]
-        n_quiet_before = np.searchsorted(quiet, rise)
-        if size >= _SHARE_OF_USUAL * usual and n_quiet_before and burst[0] > 0:
-            onsets.append((quiet[n_quiet_before - 1] + 1) / sfreq)
-    return np.array(onsets)
+    return np.where(is_live, np.abs(_muscle_band(bridged, sfreq)), 0.0), is_live
 
 
 def _muscle_band(emg: Floats, sfreq: float) -> Floats:

@@ -1,5 +1,6 @@
 """A detector's result on a set of recordings."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -33,10 +34,10 @@ class Evaluation:
         ladders = [list(map(item.track, item.sweep())) for item in self.detections]
         return [score(tracks, n_shifts=200) for tracks in zip(*ladders, strict=True)]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_json(self) -> str:
         """Return what ``evaluate --json`` prints."""
         paper = _figures(self.paper_score)
-        return {
+        content = {
             "format_version": 1,
             "detector": self.detector,
             **_figures(self.score),
@@ -56,6 +57,7 @@ class Evaluation:
                 for item, own in zip(self.detections, self.scores, strict=True)
             ],
         }
+        return json.dumps(content, indent=2)
 
 
 def evaluate(

@@ -15,7 +15,7 @@ from rtcomplexity._detection.settings import Settings
 from rtcomplexity._evaluation.folds import apart_from, blocks
 from rtcomplexity._evaluation.material import Material
 from rtcomplexity._evaluation.templates import DELAYS, RECIPES, MatchedFilter, fit_filter
-from rtcomplexity._evaluation.thresholds import spend_budget
+from rtcomplexity._evaluation.thresholds import Tradeoff
 
 _MIXTURE_SHRINKAGE = 0.2
 # Every further delay is a further chance of a false marker. So a delay short of the longest is
@@ -88,18 +88,15 @@ def fit(material: Material, train: Bools, options: Options) -> Fit:
     mixtures, gains = _mix(material, held_out, train & material.can_decide)
     mixed = np.einsum("tdk,dk->td", held_out, mixtures)
     rows = _choose_delays(material, mixed, train, options)
-    point = spend_budget(
-        material, mixed[:, rows].max(axis=1), train, options.false_per_minute, at_rest_too=True
-    )
+    tradeoff = Tradeoff(material, mixed[:, rows].max(axis=1), train)
+    threshold = tradeoff.threshold(options.false_per_minute)
     filters = {
         kind: matched._replace(weights=(matched.weights * mixtures[:, index, None, None])[rows])
         for index, (kind, matched) in enumerate(_fit_filters(material, train, options).items())
     }
     shares = np.maximum(gains[rows].sum(axis=0), 0)
     shares /= max(shares.sum(), 1e-12)
-    return Fit(
-        filters, DELAYS[rows], point.threshold, dict(zip(filters, shares.tolist(), strict=True))
-    )
+    return Fit(filters, DELAYS[rows], threshold, dict(zip(filters, shares.tolist(), strict=True)))
 
 
 def _frames(material: Material, kind: Kind) -> Floats:
@@ -136,13 +133,12 @@ def _mix(material: Material, held_out: Floats, within: Bools) -> tuple[Floats, F
 
 
 def _choose_delays(material: Material, mixed: Floats, train: Bools, options: Options) -> Ints:
-    """Return the rows of `DELAYS` to decide at: the longest allowed, and any that is good enough."""
-    n_allowed = np.count_nonzero((options.max_latency or np.inf) + 1e-9 >= DELAYS * HOP)
-    points = [
-        spend_budget(material, scores, train, options.false_per_minute, at_rest_too=False)
-        for scores in mixed.T[:n_allowed]
-    ]
-    hit_rates = gaussian_filter1d([point.hit_rate for point in points], 1, mode="nearest")
+    """Return rows of `DELAYS`: the longest allowed, and any other that is good enough."""
+    n_allowed = np.searchsorted(DELAYS * HOP, (options.max_latency or np.inf) + 1e-9)
+    tradeoffs = [Tradeoff(material, scores, train) for scores in mixed.T[:n_allowed]]
+    hit_rates = gaussian_filter1d(
+        [t.hit_rate(options.false_per_minute) for t in tradeoffs], 1, mode="nearest"
+    )
     chosen = hit_rates >= max(_GOOD_ENOUGH, _NEAR_THE_BEST * hit_rates.max())
     chosen[-1] = True
     return np.flatnonzero(chosen)

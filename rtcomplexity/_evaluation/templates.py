@@ -34,8 +34,7 @@ class Recipe(NamedTuple):
 
 RECIPES: dict[Kind, Recipe] = {
     "slow": Recipe(N_LAGS - 16, 0.015, 0.3, 0.0, is_wave=True),
-    "mu": Recipe(N_LAGS - 16, 0.4, 0.5, 1.0, is_wave=False),
-    "beta": Recipe(N_LAGS - 16, 0.4, 0.5, 1.0, is_wave=False),
+    "rhythms": Recipe(N_LAGS - 16, 0.3, 0.5, 1.3, is_wave=False),
     "omega": Recipe(N_LAGS - 23, 0.2, 0.5, 1.0, is_wave=False),
 }
 _DAMPING = 1.0

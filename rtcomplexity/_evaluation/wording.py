@@ -1,7 +1,7 @@
 """Results in plain words, the same for the terminal, the report and the window."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from rtcomplexity._detection.learned.model import Model
 from rtcomplexity._evaluation.evaluation import Evaluation
 
 TABLE_HEADER = ("Recording", "Hits", "Chance", "False a minute", "Latency", "Flagged")
-_KIND_NAMES = {"slow": "slow potential", "mu": "μ rhythm", "beta": "β rhythm", "omega": "Ω"}
+_KIND_NAMES = {"slow": "slow potential", "rhythms": "μ and β rhythms", "omega": "Ω"}
 
 
 def percent(share: float) -> str:
@@ -41,7 +41,7 @@ def verdict(result: Evaluation) -> str:
 def figures(result: Evaluation) -> list[tuple[str, str]]:
     """Return the pooled result, as names and values."""
     score, paper = result.score, result.paper_score
-    at_rest = f"{score.false_per_minute_at_rest:.1f} a minute ({score.n_false_at_rest} in {score.rest_minutes:.1f} min)"
+    at_rest = _rate(score.n_false_at_rest, score.rest_minutes)
     flagged = (
         f"{result.flagged_seconds:.0f} s ({percent(result.flagged_seconds / 60 / score.minutes)})"
     )
@@ -50,9 +50,9 @@ def figures(result: Evaluation) -> list[tuple[str, str]]:
     rows = [
         (
             "False markers",
-            f"{score.false_per_minute:.1f} a minute ({score.n_false} in {score.minutes:.1f} min)",
+            _rate(score.n_false, score.minutes),
         ),
-        ("At rest", at_rest if score.rest_minutes else "no rest recording"),
+        ("At rest", at_rest),
         ("Flagged time", flagged),
     ]
     if not score.n_movements:
@@ -68,6 +68,10 @@ def figures(result: Evaluation) -> list[tuple[str, str]]:
             f"{p_value(paper.p_value)}",
         ),
     ]
+
+
+def _rate(count: int, minutes: float) -> str:
+    return f"{count / minutes:.1f} a minute ({count} in {minutes:.1f} min)" if minutes else "n/a"
 
 
 def table(result: Evaluation) -> list[tuple[str, ...]]:
@@ -102,6 +106,19 @@ def cautions(result: Evaluation) -> list[str]:
     if result.score.n_movements and not result.score.rest_minutes:
         notes.append("There is no rest recording, so false markers at rest may be more frequent.")
     return notes
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Lay rows out in columns, for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def as_text(result: Evaluation) -> str:
+    """Return what `evaluate` prints."""
+    pooled = aligned([("Detector", result.detector), *figures(result)])
+    remarks = "\n".join([verdict(result), *cautions(result)])
+    return "\n\n".join([aligned([TABLE_HEADER, *table(result)]), pooled, remarks])
 
 
 def calibration_lines(

@@ -19,7 +19,7 @@ from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, te
 HOP_SAMPLES = 15
 HOP = HOP_SAMPLES / SFREQ
 
-Kind = Literal["slow", "mu", "beta", "omega"]
+Kind = Literal["slow", "rhythms", "omega"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _SLOW_BAND = (0.25, 5.0)
@@ -28,6 +28,8 @@ _OMEGA_BAND = (6.0, 35.0)
 _OMEGA_SAMPLES = 125
 # Added to a relative power before its log, or a chance trough would count as a deep one.
 _POWER_FLOOR = 0.4
+# The end of a large burst would otherwise look like a rhythm's fall at a movement.
+_LARGEST_LOG_RISE = 1.0
 # A channel stays bad for this long after its flags clear, while the filters settle.
 _SETTLING_HOPS = 6
 _LARGEST_BAD_SHARE = 1 / 3
@@ -35,7 +37,7 @@ _LARGEST_BAD_SHARE = 1 / 3
 
 def columns_of(kind: Kind, n_channels: int) -> slice:
     """Return where a kind of feature lies in a frame."""
-    edges = (0, n_channels, 2 * n_channels, 4 * n_channels, 4 * n_channels + 4)
+    edges = (0, n_channels, 4 * n_channels, 4 * n_channels + 4)
     index = KINDS.index(kind)
     return slice(edges[index], edges[index + 1])
 
@@ -51,9 +53,8 @@ class FeatureStream:
         self.n_features = columns_of("omega", n_channels).stop
         self._pair = list(pair)
         self._filters = [
-            _band_pass(1, _SLOW_BAND, n_channels),
-            _band_pass(2, _OMEGA_BAND, n_channels),
-            *(_band_pass(2, band, n_channels) for band in _RHYTHM_BANDS),
+            Filter(np.vstack([highpass(1, _SLOW_BAND[0]), lowpass(1, _SLOW_BAND[1])]), n_channels),
+            *(Filter(band_pass(*band), n_channels) for band in (_OMEGA_BAND, *_RHYTHM_BANDS)),
         ]
         self._offsets = np.zeros(n_channels)
         self._bad_for = np.full(n_channels, _SETTLING_HOPS + 1)
@@ -78,7 +79,9 @@ class FeatureStream:
         )
         self._baseline.update(logs, ~np.isnan(logs))
         potential = np.where(good, slow.mean(axis=0) / self._whitener.amplitude, np.nan)
-        return np.concatenate([potential, logs - self._baseline.value])
+        return np.concatenate(
+            [potential, np.minimum(logs - self._baseline.value, _LARGEST_LOG_RISE)]
+        )
 
     def _filter(self, wide: Floats, dead: Bools) -> list[Floats]:
         signal = wide - self._offsets
@@ -105,5 +108,18 @@ class FeatureStream:
         ]
 
 
-def _band_pass(order: int, band: tuple[float, float], n_channels: int) -> Filter:
-    return Filter(np.vstack([highpass(order, band[0]), lowpass(order, band[1])]), n_channels)
+def band_pass(low: float, high: float) -> Floats:
+    """Return a Butterworth band-pass of order 2, shape (2, 6).
+
+    In a narrow band it is far more selective than a high-pass followed by a low-pass.
+    """
+    low, high = np.tan(np.pi * np.array([low, high]) / SFREQ)
+    width = high - low
+    poles = np.roots([1, -width * np.exp(0.75j * np.pi), low * high])
+    sections = np.array(
+        [
+            [width, 0, -width, abs(1 - pole) ** 2, 2 * abs(pole) ** 2 - 2, abs(1 + pole) ** 2]
+            for pole in poles
+        ]
+    )
+    return sections / sections[:, 3:4]

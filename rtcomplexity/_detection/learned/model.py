@@ -67,6 +67,7 @@ class Model(Table):
     def save(self, path: str | Path) -> None:
         """Write the model. A failure leaves an earlier file of that name as it was."""
         path = Path(path)
+        check_destination(path)
         partial = path.with_name(f"{path.name}.partial")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -97,6 +98,16 @@ class Model(Table):
                         "The file was damaged or edited; calibrate again."
                     )
         return self
+
+
+def check_destination(path: Path) -> None:
+    """Refuse to replace anything but an earlier model, such as a recording named by a slip."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give --out a file name, such as model.json.")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if FORMAT.encode() not in file.read(200):
+                raise InputError(f"{path} exists and is not a model. Give --out another name.")
 
 
 def load_model(path: str | Path) -> Model:
