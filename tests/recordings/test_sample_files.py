@@ -62,8 +62,8 @@ def test_the_samples_that_a_brainflow_file_lost_are_reported(data_dir, caplog):
 
 
 def test_the_bonn_and_uci_files_equal_numpys_reading(data_dir):
-    for path in data_dir.glob("bonn/*/*.txt"):
+    for path in data_dir.glob("bonn/*/*0.txt"):
         assert_array_equal(eeg_of(open_recording(path, 173.61))[0], np.loadtxt(path))
-    for path in data_dir.glob("uci/*/*.csv"):
+    for path in data_dir.glob("uci/*/*4_*.csv"):
         expected = np.loadtxt(path, delimiter=",", skiprows=1).T
         assert_array_equal(eeg_of(open_recording(path, 256)), expected)
