@@ -22,6 +22,7 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.setup import load_setup
+from rtcomplexity._gui import wording
 from rtcomplexity._gui.application import start_application
 from rtcomplexity._gui.history import History
 from rtcomplexity._gui.live_window import LiveWindow
@@ -51,11 +52,13 @@ class PaintCounter(QObject):
         return False
 
 
-def detected(seconds: float, chunk_seconds: float) -> tuple[Started, Iterator[Report]]:
+def detected(
+    seconds: float, chunk_seconds: float, hop: float = 1.0
+) -> tuple[Started, Iterator[Report]]:
     """Return what a live run reports for the simulated subject, spread over 64 channels."""
     names = (*MOTOR_GRID, *(f"E{number}" for number in range(len(MOTOR_GRID), N_CHANNELS)))
     layout = Layout(STREAM_SFREQ, names, ("eeg",) * N_CHANNELS, ("microvolts",) * N_CHANNELS)
-    pipeline = Pipeline(layout, load_setup())
+    pipeline = Pipeline(layout, load_setup({"window": {"hop": hop}}))
     subject = simulate(60, sfreq=STREAM_SFREQ)
     minute = subject.read(0, subject.n_times)[np.arange(N_CHANNELS) % len(MOTOR_GRID)]
     size = round(chunk_seconds * STREAM_SFREQ)
@@ -64,10 +67,10 @@ def detected(seconds: float, chunk_seconds: float) -> tuple[Started, Iterator[Re
         position = 0
         for start in range(0, round(seconds * STREAM_SFREQ), size):
             hops, (_, banded, flags) = pipeline.push(minute[:, start % subject.n_times :][:, :size])
-            for hop in hops:
-                yield Trace(pipeline.row(hop), hop.channel_flags, hop.focus, hop.spectrum)
-                if hop.marker:
-                    yield Detection(*hop.marker)
+            for each in hops:
+                yield Trace(pipeline.row(each), each.channel_flags, each.focus, each.spectrum)
+                if each.marker:
+                    yield Detection(*each.marker)
             yield Signal(position, banded.copy(), flags)
             position += len(banded)
 
@@ -86,9 +89,9 @@ def wait(seconds: float) -> None:
     loop.exec()
 
 
-def live_row(span: float, eeg_only: bool) -> list[str]:
+def live_row(span: float, hop: float, eeg_only: bool = False) -> list[str]:
     """Feed a window whose span is full through its pipe, in real time."""
-    started, reports = detected(span + MEASURED_SECONDS + 2, CHUNK_SECONDS)
+    started, reports = detected(span + MEASURED_SECONDS + 2, CHUNK_SECONDS, hop)
     window = LiveWindow(lambda request: None)
     window.receive(started)
     for report in reports:
@@ -107,7 +110,7 @@ def live_row(span: float, eeg_only: bool) -> list[str]:
                 pipe.write(line)
 
     assert window.board
-    window.board.plots.eeg.scale_of_eeg.fit(window.board.plots.history.signal.amplitude())
+    window.board.plots.eeg.scale_of_eeg.fit(window.board.plots.history.signal)
     window.span = span
     show_all_channels(window, eeg_only)
     window.show()
@@ -123,7 +126,8 @@ def live_row(span: float, eeg_only: bool) -> list[str]:
         feeder.join()
         wait(0.2)
     window.close()
-    return [f"Live, {span:g} s{', EEG only' * eeg_only}", f"{rate:.0f}", f"{1000 * cost:.1f}"]
+    title = f"Live, {span:g} s, {'EEG only' if eeg_only else f'hop {hop:g} s'}"
+    return [title, f"{rate:.0f}", f"{1000 * cost:.1f}"]
 
 
 def review_row(
@@ -157,7 +161,7 @@ def review_rows(hours: float) -> Iterator[list[str]]:
     rng, end = np.random.default_rng(0), history.signal.stop
     for span in (20.0, end / 24, end / 4):
         window.stop = span
-        title = f"`view`, scrolling {span:g} s"
+        title = f"`view`, scrolling {wording.length(span)}"
         yield review_row(title, window, span, lambda: window.pan(window.span / 50))
     yield review_row(
         "`view`, jumping 20 s", window, 20.0, lambda: window.centre_on(rng.uniform(0, end))
@@ -170,7 +174,8 @@ def main() -> None:
     parser.add_argument("--hours", type=float, default=HOURS, help="the length of the review")
     hours = parser.parse_args().hours
     application = start_application()
-    rows = [live_row(20, False), live_row(20, True), live_row(120, False), *review_rows(hours)]
+    rows = [live_row(20, 1), live_row(20, 0.125), live_row(120, 0.125), live_row(20, 1, True)]
+    rows += review_rows(hours)
     ratio = application.devicePixelRatio()
     print(f"Platform {application.platformName()}, 1366 × 768 at a pixel ratio of {ratio:g}.\n")
     print_table(("64 channels", "Frames a second", "CPU a frame (ms)"), rows)

@@ -38,7 +38,8 @@ class Board(QWidget):
         ):
             panels.addSpacing(4)
             panels.addWidget(theme.Label(title, 12))
-            panels.addWidget(panel)
+            panels.addWidget(panel, int(panel is self.head_map))
+        panels.addStretch(0)
 
         main = QVBoxLayout()
         main.addWidget(self.plots, 1)

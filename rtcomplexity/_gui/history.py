@@ -56,6 +56,10 @@ class History:
         if math.isfinite(value) and value != self.thresholds[-1][1]:
             self.thresholds.append((time, value))
 
+    def threshold_at(self, time: float) -> float:
+        index = bisect_left(self.thresholds, (time, math.inf))
+        return self.thresholds[max(0, index - 1)][1]
+
     def trace(self, name: str, start: float, stop: float) -> tuple[Floats, Floats]:
         """Return a trace's times and values in a span, and one beyond each end."""
         rows = self.traces.kept[around(self.traces.kept[:, 0], start, stop)]

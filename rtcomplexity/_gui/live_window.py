@@ -102,7 +102,7 @@ class LiveWindow(Window):
         self._record = bar.add_button("Record", command, checkable=True)
         self._record.setAutoRepeat(False)
         command = Command("Fit a personal detector", "Ctrl+K", self._calibrate)
-        self._needing_a_stream = [self._pause, bar.add_button("Calibrate…", command)]
+        bar.add_button("Calibrate…", command)
         self.add_view_controls()
         self.threshold_label = bar.add_stepper(
             "Threshold",
@@ -110,9 +110,11 @@ class LiveWindow(Window):
             Command("Raise the threshold", "Ctrl+Up ]", lambda: self._step_threshold(1)),
             width=84,
         )
-        self.add_closing_controls()
+        # Until there is a stream, the arrow keys, among others, belong to the chooser.
+        self._needing_a_stream = [a for a in bar.commands.values() if a is not self._record]
         for action in self._needing_a_stream:
             action.setEnabled(False)
+        self.add_closing_controls()
 
     def _begin(self, started: messages.Started) -> None:
         self.setWindowTitle(f"{'SIMULATED · ' * started.simulated}{started.stream} – rtcomplexity")
@@ -141,7 +143,7 @@ class LiveWindow(Window):
             self.board.plots.history.set_threshold(status.time, status.threshold)
             self.changed()
         if not self._pause.isChecked():
-            self.board.plots.eeg.scale_of_eeg.fit(self.history.signal.amplitude())
+            self.board.plots.eeg.scale_of_eeg.fit(self.history.signal)
 
     def _toggle_pause(self) -> None:
         """A paused view has a copy of its own, so it keeps what the live history forgets."""

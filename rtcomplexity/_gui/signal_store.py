@@ -88,7 +88,8 @@ class SignalStore:
         stride = max(1, len(self._samples.kept) // 500)
         sizes = np.abs(self._samples.kept[::stride][self._flags.kept[::stride] == 0])
         sizes = sizes[sizes > 0]
-        return float(np.median(sizes)) / _MEDIAN_OF_NORMAL if len(sizes) > 50 else math.nan
+        is_enough = len(sizes) > 50 and self.stop >= 0.8  # the filters start from silence
+        return float(np.median(sizes)) / _MEDIAN_OF_NORMAL if is_enough else math.nan
 
     def append(self, samples: Floats, flags: Bytes) -> None:
         samples = np.where(flags & MISSING, np.nan, samples.clip(-1e30, 1e30))

@@ -23,6 +23,11 @@ QToolButton:checked {{ background: {BLUE}; }}
 QStatusBar {{ background: {PANEL}; }}
 QStatusBar::item {{ border: none; }}
 QComboBox {{ background: {PANEL}; padding: 3px 6px; }}
+QRadioButton::indicator {{ width: 12px; height: 12px; border-radius: 8px; }}
+QRadioButton::indicator {{ border: 2px solid {MUTED}; }}
+QRadioButton::indicator:checked {{ background: {SKY}; border-color: {TEXT}; }}
+QProgressBar {{ background: {PANEL}; border: none; }}
+QProgressBar::chunk {{ background: {RULE}; }}
 QPushButton {{ padding: 6px 16px; }}
 QToolTip {{ color: {TEXT}; background: {PANEL}; border: 1px solid {RULE}; }}
 """

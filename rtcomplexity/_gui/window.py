@@ -93,7 +93,7 @@ class Window(QMainWindow):
             "Span",
             Command("Show less time", "-", lambda: self._step_span(-1)),
             Command("Show more time", "+ =", lambda: self._step_span(1)),
-            width=60,
+            width=64,
         )
         bar.add_shortcut(Command("Go back", "Left", lambda: self.pan(-self.span / 10)))
         bar.add_shortcut(Command("Go forward", "Right", lambda: self.pan(self.span / 10)))

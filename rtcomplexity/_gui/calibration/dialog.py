@@ -56,6 +56,8 @@ class CalibrationDialog(QDialog):
             case messages.Status():
                 self._is_receiving = report.state == "receiving"
                 self.setup.offer_marker_streams(report.marker_streams)
+            case messages.Notice(text, warning=True) if self._is_switching:
+                self.result_page.state.setText(text)
             case messages.Started():
                 self._started = report
                 if self._is_switching:
@@ -105,6 +107,9 @@ class CalibrationDialog(QDialog):
 
     def _turn_to(self, page: QWidget) -> None:
         self._pages.setCurrentWidget(page)
+        # Scrolling plots and a flashing lamp beside the cross would show in the EEG.
+        if self.isFullScreen() != (page is self.prompt):
+            toggle_full_screen(self)
         self.setFocus()  # a late press of the space bar must not land on a button
 
     def _show(self, blocks: Blocks, outcome: Outcome) -> None:

@@ -26,7 +26,7 @@ class PromptPage(QWidget):
         self.cancel.setAutoDefault(False)
         footer = QHBoxLayout()
         footer.addWidget(self.state, 1)
-        footer.addWidget(theme.Label("F11 fills the screen  ", 12, theme.MUTED))
+        footer.addWidget(theme.Label("F11 for a window or the full screen  ", 12, theme.MUTED))
         footer.addWidget(self.cancel)
         layout = QVBoxLayout(self)
         for label in (self.instruction, self.sign):

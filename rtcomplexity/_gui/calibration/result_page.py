@@ -16,7 +16,7 @@ class ResultPage(QWidget):
         self.title = theme.Label(size=24)
         self.details = theme.Label(wrap=True)
         self.cautions = theme.Label(colour=theme.YELLOW, wrap=True)
-        self.state = theme.Label(size=15)
+        self.state = theme.Label(size=15, wrap=True)
         self._place = theme.Label(size=12, colour=theme.MUTED, wrap=True)
         self.more = QPushButton("Record more movements")
         self.use_anyway = QPushButton("Use it anyway")

@@ -28,7 +28,8 @@ _CHOICES: dict[Onsets, str] = {
 }
 _INTRODUCTION = (
     "The person rests, and then repeats one movement. A detector is fitted to both recordings, "
-    "tested on parts that it has not seen, and put to use. 30 movements or more do best."
+    "tested on parts that it has not seen, and put to use. 30 movements or more do best. "
+    "Move this window to the screen that the person sees, which it fills when you start."
 )
 
 

@@ -14,6 +14,7 @@ from PyQt5.QtWidgets import (
 )
 
 from rtcomplexity._gui import theme
+from rtcomplexity._gui.panels.electrodes import nearest
 from rtcomplexity._live.messages import ChoosePair, ChooseStream, NeedPair, Request, Streams
 
 _UID = Qt.ItemDataRole.UserRole
@@ -33,6 +34,7 @@ class Chooser(QWidget):
         self.streams = QListWidget()
         self.streams.setSpacing(4)
         self.streams.setFixedHeight(220)
+        self.streams.setWordWrap(True)
         self.streams.itemActivated.connect(self._choose)
         self.sides = QComboBox(), QComboBox()
         self.button = QPushButton()
@@ -67,7 +69,7 @@ class Chooser(QWidget):
         for uid, description in found.items():
             item = QListWidgetItem(description, self.streams)
             item.setData(_UID, uid)
-            if uid == selected or self.streams.count() == 1:
+            if uid == (selected or next(iter(found))):
                 self.streams.setCurrentItem(item)
         title = "Choose the EEG stream" if found else "Looking for an EEG stream"
         advice = "This list refreshes itself. " + _HOW_TO_CONNECT * (not found)
@@ -75,10 +77,11 @@ class Chooser(QWidget):
         self.button.setEnabled(bool(found))
 
     def offer_pair(self, report: NeedPair) -> None:
-        for index, side in enumerate(self.sides):
+        for index, (side, wanted) in enumerate(zip(self.sides, ("C3", "C4"), strict=True)):
             side.clear()
             side.addItems(report.ch_names)
             side.setCurrentIndex(index)
+            side.setCurrentText(nearest(wanted, report.ch_names))
         advice = (
             "This stream lacks the pair of channels that the settings name (C3 and C4 by default). "
             "Choose the two that lie nearest to the left and the right motor cortex."

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 _FRONT_TO_BACK = (
     "N - FP AFP AF AFF F FFC/FFT FC/FT FCC/FTT C/T CCP/TTP CP/TP CPP/TPP P PPO PO POO O OI I"
@@ -32,3 +33,12 @@ def position(name: str) -> tuple[float, float] | None:
     angle, radius, part = math.radians(18 * row), max(4, column) / 5, min(1, column / 4)
     x, y = radius * math.cos(angle), radius * math.sin(angle)
     return side * part * x, row / 5 + part**2 * (y - row / 5)
+
+
+def nearest(electrode: str, ch_names: Iterable[str]) -> str:
+    """Return the channel that lies nearest to an electrode, or nothing if none has a place."""
+    target = position(electrode)
+    distances = {
+        name: math.dist(target, place) for name in ch_names if target and (place := position(name))
+    }
+    return min(distances, key=distances.__getitem__, default="")

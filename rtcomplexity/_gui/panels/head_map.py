@@ -13,7 +13,7 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._gui import theme
 from rtcomplexity._gui.panels.electrodes import position
 
-_RESOLUTION, _EXTENT = 96, 1.15
+_RESOLUTION, _EXTENT = 96, 1.2
 _COLOURS = (theme.BLUE, "#f2f2f2", theme.VERMILION)
 
 
@@ -23,6 +23,7 @@ class HeadMap(QWidget):
     def __init__(self, ch_names: Sequence[str], pair: Sequence[str]) -> None:
         super().__init__()
         self.setMinimumHeight(90)
+        self.setMaximumHeight(240)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.setToolTip("The weights of v*, on which the EEG is projected for temporal Ω.")
         places = {i: place for i, name in enumerate(ch_names) if (place := position(name))}
@@ -97,7 +98,7 @@ def _interpolation(places: Floats) -> tuple[Floats, Floats]:
     pixels = (axis - 1j * axis[:, None]).reshape(-1, 1)
     points = places[:, 0] + 1j * places[:, 1]
     gaps = np.abs(points[:, None] - points) + 9 * np.eye(len(points))
-    reach = np.clip(np.median(gaps.min(axis=1)), 0.1, 0.3)
+    reach = np.clip(np.median(gaps.min(axis=1)), 0.1, 0.22)
     distances = np.abs(pixels - points) / reach
     nearest = distances.min(axis=1, keepdims=True)
     weights = np.exp(-1.8 * (distances**2 - nearest**2))

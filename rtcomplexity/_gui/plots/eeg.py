@@ -36,10 +36,9 @@ def channel_sets(started: Started) -> dict[str, list[int]]:
 
 
 class EegLane(Lane):
-    stretch = 11
-
     def __init__(self, started: Started, scale: Scale) -> None:
         super().__init__("EEG")
+        self.stretch = min(12, 4 + len(started.ch_names) / 2)
         self.scale_of_eeg = scale
         self._started = started
         self._tiles = Tiles()

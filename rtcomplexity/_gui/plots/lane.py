@@ -18,6 +18,7 @@ class Texts(NamedTuple):
     caption: str  # under the title
     bottom: str = ""
     top: str = ""
+    threshold: str = ""
     names: tuple[str, ...] = ()
 
 
@@ -25,16 +26,14 @@ class Lane(pg.ViewBox):
     """Shows a span of a history, and names itself in the gutter on its left."""
 
     dragged = pyqtSignal(float)  # by so many seconds
-    stretch = 2  # its share of the height
+    stretch = 2.0  # its share of the height
 
     def __init__(self, title: str) -> None:
         super().__init__(enableMenu=False, enableMouse=False, defaultPadding=0)
         self.title = title
         self.disableAutoRange()
         self.setBackgroundColor(theme.PANEL)
-        # The layout shrinks the lanes from these heights in proportion.
-        self.setMinimumHeight(1)
-        self.setPreferredHeight(100 * self.stretch)
+        self.setMinimumSize(1, 1)
 
     def draw(self, history: History, start: float, stop: float) -> None:
         """Bring the lane's items up to date."""
@@ -55,6 +54,10 @@ class Lane(pg.ViewBox):
             return
         painter.setPen(QColor(theme.MUTED))
         painter.drawText(names.translated(0, 8), theme.LEFT, texts.caption)
+        if box.height() >= 60:
+            painter.setPen(QColor(theme.THRESHOLD))
+            painter.drawText(names.translated(0, 24), theme.LEFT, texts.threshold)
+        painter.setPen(QColor(theme.MUTED))
         painter.setFont(theme.font(10))
         for text, top in ((texts.bottom, box.bottom() - 12), (texts.top, box.top())):
             painter.drawText(QRectF(box.left(), top, box.width() - 4, 12), theme.RIGHT, text)

@@ -15,7 +15,7 @@ LABEL_HEIGHT, AXIS_HEIGHT = 16, 22
 _TICK_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 _TICK_ROOM = 70
 _WIDEST_LABEL = 130
-_MOST_FULL_LINES = 80
+_MOST_BOLD_LINES, _MOST_FULL_LINES = 15, 80
 
 
 class Style(NamedTuple):
@@ -88,29 +88,36 @@ def paint_flagged(painter: QPainter, frame: Frame, history: History) -> None:
 def paint_marks(painter: QPainter, frame: Frame, marks: Sequence[Mark]) -> None:
     """Draw lines through the frame with labels above it, or mere ticks if they would hide it."""
     painter.setFont(theme.font(11))
+    rows = []
     for is_ours in (False, True):
         top = frame.box.top() - LABEL_HEIGHT * (1 + is_ours) - 1
-        row = [mark for mark in marks if STYLES[mark.kind].is_ours == is_ours]
-        places = [round(frame.x(mark.time)) for mark in row]
+        row = [(round(frame.x(m.time)), m) for m in marks if STYLES[m.kind].is_ours == is_ours]
         if len(row) > _MOST_FULL_LINES:
-            for x, kind in dict.fromkeys(zip(places, (m.kind for m in row), strict=True)):
+            for x, kind in {(x, mark.kind): None for x, mark in row}:
                 painter.fillRect(QRectF(x, top + 3, 1, 11), QColor(STYLES[kind].colour))
             continue
-        ends = [*places[1:], frame.box.right()]
-        for mark, x, end in zip(row, places, ends, strict=False):
-            _paint_mark(painter, mark, QRectF(x, top, end - x, frame.box.bottom() - top))
+        is_bold = len(row) <= _MOST_BOLD_LINES
+        for x, mark in row:
+            colour = theme.translucent(STYLES[mark.kind].colour, 1 if is_bold else 0.6)
+            pen = QPen(colour, 2 if is_ours and is_bold else 1)
+            pen.setStyle(Qt.PenStyle.SolidLine if is_ours else Qt.PenStyle.DashLine)
+            painter.setPen(pen)
+            painter.drawLine(QLineF(x, top, x, frame.box.bottom()))
+        rows.append((top, row))
+    for top, row in rows:
+        ends = [*(x for x, _ in row[1:]), frame.box.right()]
+        for (x, mark), end in zip(row, ends, strict=False):
+            _paint_label(painter, mark, QRectF(x + 4, top, end - x - 6, LABEL_HEIGHT))
 
 
-def _paint_mark(painter: QPainter, mark: Mark, room: QRectF) -> None:
-    style = STYLES[mark.kind]
-    pen = QPen(QColor(style.colour), 2 if style.is_ours else 1)
-    pen.setStyle(Qt.PenStyle.SolidLine if style.is_ours else Qt.PenStyle.DashLine)
-    painter.setPen(pen)
-    painter.drawLine(QLineF(room.topLeft(), room.bottomLeft()))
-    width = min(_WIDEST_LABEL, int(room.width()) - 6)
+def _paint_label(painter: QPainter, mark: Mark, room: QRectF) -> None:
+    style, metrics = STYLES[mark.kind], painter.fontMetrics()
     text = style.prefix + " ".join(mark.label[:100].split())
-    if width > 30:
-        text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, width)
-    else:
-        text = style.prefix
-    painter.drawText(QRectF(room.left() + 4, room.top(), width, LABEL_HEIGHT), theme.LEFT, text)
+    width = min(_WIDEST_LABEL, int(room.width()))
+    if metrics.horizontalAdvance(text) > width:
+        elided = metrics.elidedText(text, Qt.TextElideMode.ElideRight, width)
+        text = elided if width > 40 else style.prefix.strip() * (width > 8)
+    room.setWidth(metrics.horizontalAdvance(text) + 1)
+    painter.fillRect(room.adjusted(0, 2, 0, -1), QColor(theme.BACKGROUND))
+    painter.setPen(QColor(style.colour))
+    painter.drawText(room, theme.LEFT, text)

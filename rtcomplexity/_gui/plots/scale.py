@@ -2,13 +2,14 @@
 
 import math
 
+from rtcomplexity._gui.signal_store import SignalStore
 from rtcomplexity._recordings.formats.units import microvolts_in
 
 # The standard deviations, in µV, that filtered EEG can have. They span less than the 1000
 # between two units, so a stream that declares the wrong one falls outside.
 _PLAUSIBLE = (0.7, 500.0)
 _DEVIATIONS_A_CHANNEL = 7
-_REFIT_RATIO = 2.0
+_SETTLING_SECONDS, _REFIT_RATIO = 3.0, 1.5
 
 
 def round_step(value: float, steps: int = 0) -> float:
@@ -25,9 +26,11 @@ class Scale:
         self._declared = microvolts_in(unit) or math.nan
         self._amplitude = math.nan
 
-    def fit(self, amplitude: float) -> None:
-        """Take the signal's standard deviation. Small changes leave the picture alone."""
-        if amplitude > 0 and not 1 / _REFIT_RATIO < amplitude / self._amplitude < _REFIT_RATIO:
+    def fit(self, signal: SignalStore) -> None:
+        """Measure the signal. Once there is enough of it, small changes leave the picture alone."""
+        amplitude = signal.amplitude()
+        is_similar = 1 / _REFIT_RATIO < amplitude / self._amplitude < _REFIT_RATIO
+        if amplitude > 0 and (signal.stop < _SETTLING_SECONDS or not is_similar):
             self._amplitude = amplitude
 
     @property

@@ -1,5 +1,7 @@
 """The lanes, one above another, on one time axis."""
 
+from collections.abc import Sequence
+
 import pyqtgraph as pg
 from PyQt5.QtCore import QEvent, QRectF, pyqtSignal
 from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QResizeEvent, QWheelEvent
@@ -23,18 +25,21 @@ from rtcomplexity._gui.plots.spectrum import SpectrumLane
 from rtcomplexity._gui.plots.traces import DecisionLane, measure_lanes
 
 GUTTER, RIGHT_MARGIN = 164, 8
+_TOP, _GAP = 2 * LABEL_HEIGHT + 3, 4
 
 
-class Plots(pg.GraphicsLayoutWidget):
+class Plots(pg.GraphicsView):
     """Shows the span that it is told to, and passes on what the mouse asks for."""
 
     panned = pyqtSignal(float)  # by so many seconds
     zoomed = pyqtSignal(float, float)  # the span's factor, and the time that stays in place
     touched = pyqtSignal()  # by the mouse or a resize, so that it needs showing again
 
+    _shown: Sequence[Lane] = ()
+
     def __init__(self, history: History) -> None:
-        super().__init__()
-        self.setBackground(theme.BACKGROUND)
+        super().__init__(background=theme.BACKGROUND)
+        self.setMinimumSize(480, 320)
         self.setViewportUpdateMode(self.ViewportUpdateMode.NoViewportUpdate)
         self.scene().setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)  # all of it moves
         self.history, self.start, self.stop = history, 0.0, 1.0
@@ -51,8 +56,7 @@ class Plots(pg.GraphicsLayoutWidget):
         ]
         for lane in self.lanes:
             lane.dragged.connect(self.panned)
-        self.ci.setContentsMargins(GUTTER, 2 * LABEL_HEIGHT + 3, RIGHT_MARGIN, AXIS_HEIGHT)
-        self.ci.setSpacing(4)
+            self.addItem(lane)
         self.show_traces(True)
 
     @property
@@ -68,10 +72,9 @@ class Plots(pg.GraphicsLayoutWidget):
     def show_traces(self, shown: bool) -> None:
         """Without the traces, the EEG has the whole height."""
         self._shown = self.lanes if shown else self.lanes[:1]
-        self.ci.clear()
-        for row, lane in enumerate(self._shown):
-            self.ci.addItem(lane, row, 0)
-        self.ci.layout.activate()
+        for lane in self.lanes:
+            lane.setVisible(lane in self._shown)
+        self._lay_out()
 
     def show_span(self, start: float, stop: float, moment: float) -> None:
         self.start, self.stop, self.moment = start, stop, moment
@@ -99,6 +102,7 @@ class Plots(pg.GraphicsLayoutWidget):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
+        self._lay_out()
         self.touched.emit()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -117,6 +121,14 @@ class Plots(pg.GraphicsLayoutWidget):
         super().leaveEvent(event)
         self._pointer = None
         self.touched.emit()
+
+    def _lay_out(self) -> None:
+        room = self.height() - _TOP - AXIS_HEIGHT - _GAP * (len(self._shown) - 1)
+        total, top = sum(lane.stretch for lane in self._shown), _TOP
+        for lane in self._shown:
+            height = max(1, int(room * lane.stretch / total))
+            lane.setGeometry(GUTTER, top, self.width() - GUTTER - RIGHT_MARGIN, height)
+            top += height + _GAP
 
     def _paint_gutter(self, painter: QPainter) -> None:
         for lane in self._shown:

@@ -1,10 +1,12 @@
 """The lanes that have a value a hop: the measures, and the decision with its threshold."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QPainter, QTransform
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._gui import theme, wording
@@ -45,23 +47,27 @@ class _Curve(pg.PlotCurveItem):
         """The lane clips it anyway, and measuring it would cost more than drawing it."""
         return lane.viewRect() if isinstance(lane := self.getViewBox(), Lane) else QRectF()
 
+    def paint(self, painter: QPainter, *arguments: Any) -> None:
+        """Draw a hairline a few times over, which is many times as fast as a wide pen."""
+        place, ratio = painter.transform(), self.getViewWidget().devicePixelRatioF()
+        for shift in np.linspace(-0.35, 0.35, math.ceil(ratio) + 1):
+            painter.setTransform(place * QTransform.fromTranslate(shift / 2, shift))
+            super().paint(painter, *arguments)
+
 
 class TraceLane(Lane):
     def __init__(self, column: str, is_tested: bool = False) -> None:
         super().__init__(_TITLES.get(column, column.replace("_", " ").capitalize()))
         self.column, self._is_tested = column, is_tested
-        self.curve = _Curve()
-        self.curve.setSegmentedLineMode("on")  # a wide pen on one long path is very slow
+        self.curve = _Curve(pen=pg.mkPen(theme.TEXT), antialias=True)
         self.addItem(self.curve, ignoreBounds=True)
-        self._pens = [pg.mkPen(theme.TEXT, width=width) for width in (1, 1.6)]
         self._limits = (math.nan, math.nan)
 
     def draw(self, history: History, start: float, stop: float) -> None:
         times, values = history.trace(self.column, start, stop)
         times, values = thinned(times, values, self.n_pixels // 2, history.started.hop)
-        heights, is_sparse = self._heights(values), len(times) < self.n_pixels / 3
-        pen = self._pens[is_sparse]
-        self.curve.setData(times.copy(), heights, connect="finite", pen=pen, antialias=is_sparse)
+        heights = self._heights(values)
+        self.curve.setData(times.copy(), heights, connect="finite")
         self._fit(heights[np.isfinite(heights)])
 
     def texts(self, history: History, moment: float) -> Texts:
@@ -122,11 +128,17 @@ class DecisionLane(TraceLane):
         times, values = np.array(history.thresholds).T
         edges = np.clip([start, *times[1:], stop], start, stop)
         heights = self._heights(values)
-        self.steps.setData(edges.repeat(2)[1:-1], heights.repeat(2))
-        self._levels = heights[np.diff(edges) > 0]
+        in_view = np.diff(edges) > 0
+        self._levels = heights[in_view]
+        spans = np.column_stack([edges[:-1], edges[1:]])[in_view]
+        self.steps.setData(spans.ravel(), self._levels.repeat(2))
         if not self.handle.moving:
             self.handle.setValue(heights[-1])
         super().draw(history, start, stop)
+
+    def texts(self, history: History, moment: float) -> Texts:
+        threshold = f"threshold {wording.number(history.threshold_at(moment))}"
+        return super().texts(history, moment)._replace(threshold=threshold)
 
     def _ticks(self) -> tuple[str, str]:
         return (f"{LOWEST_P:g}", "1") if self._is_log else super()._ticks()

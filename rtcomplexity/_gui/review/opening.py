@@ -1,6 +1,5 @@
 """From a file to an open review window."""
 
-import logging
 import signal
 from collections.abc import Callable, Sequence
 
@@ -11,8 +10,6 @@ from rtcomplexity._gui.review.loading import load_history
 from rtcomplexity._gui.review.truth import mark_truth
 from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._recordings.offline import OfflineRun
-
-logger = logging.getLogger(__name__)
 
 
 class Review:
@@ -34,7 +31,7 @@ class Review:
         self.score = mark_truth(self.history, truth.onsets, duration) if truth else None
         model = run.pipeline.setup.model
         if truth and model and truth.fingerprint in model.fingerprints:
-            logger.warning("The model was fitted to this recording, so the score is too good.")
+            self.origin += " The model was fitted to this recording, so these figures are too good."
 
     def show(self, warnings: Sequence[str]) -> None:
         """Return when the window is closed."""

@@ -42,7 +42,7 @@ class ReviewWindow(Window):
         count = theme.Label(f"{wording.counted(n_events, 'event')} · {rate:.1f} a minute", 15)
         self.summary = theme.Label("\n".join([origin, *_score_lines(score)]), 12, wrap=True)
         board = Board(history, count, self.summary, footer=self.overview)
-        board.plots.eeg.scale_of_eeg.fit(history.signal.amplitude())
+        board.plots.eeg.scale_of_eeg.fit(history.signal)
         board.plots.shows_moment = True
         self.set_board(board)
 

@@ -1,0 +1,27 @@
+import pytest
+from support.window import Operator, open_window, started
+
+from rtcomplexity._gui.application import start_application
+from rtcomplexity._gui.live_window import LiveWindow
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _themed(qapp):
+    start_application()
+
+
+@pytest.fixture
+def waiting(qtbot, tmp_path):
+    """A live window that has no stream yet."""
+    requests = []
+    window = open_window(qtbot, LiveWindow(requests.append))
+    window.folder = tmp_path
+    return Operator(window, requests)
+
+
+@pytest.fixture
+def live(waiting):
+    """A live window that has shown 20 s of a stream."""
+    waiting.tell(started())
+    waiting.stream(0, 20)
+    return waiting
