@@ -1,6 +1,5 @@
 """Calibrating a personal detector, and measuring what to expect of it."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,8 +19,6 @@ from rtcomplexity._evaluation.labelled import Labelled
 from rtcomplexity._evaluation.material import Material, Progress, gather
 from rtcomplexity._evaluation.thresholds import firing_hops
 from rtcomplexity._evaluation.wording import calibration_lines
-
-logger = logging.getLogger(__name__)
 
 FEWEST_MOVEMENTS = 10
 
@@ -79,9 +76,10 @@ def _gather(
     remedy = f"Calibration needs at least {FEWEST_MOVEMENTS}, and 30 or more do much better."
     if (n_movements := sum(len(item.onsets) for item in recordings)) < FEWEST_MOVEMENTS:
         raise InputError(f"There are too few movements: {n_movements}. {remedy} Record more.")
-    seen: dict[str, Labelled] = {}
-    for item in recordings:
-        if (twin := seen.setdefault(item.fingerprint, item)) is not item:
+    seen: dict[str, int] = {}
+    for index, item in enumerate(recordings):
+        if (first := seen.setdefault(item.fingerprint, index)) != index:
+            twin = recordings[first]
             raise InputError(
                 f"{twin.recording.name} and {item.recording.name} hold the same signal, so "
                 "neither could be held out. Give each recording once."

@@ -46,7 +46,7 @@ def _bursts(is_active: Bools, sfreq: float) -> list[Ints]:
 
 
 def _rectified(emg: Floats, sfreq: float) -> tuple[Floats, Bools]:
-    """Return the amplitude, and where it is known. The edges of a gap ring, and are no burst."""
+    """Return the amplitude, and where it is known. Filters ring at the ends and around a gap."""
     if sfreq < _LOWEST_SFREQ:
         raise InputError(
             f"EMG needs a sampling rate of {_LOWEST_SFREQ:g} Hz or more, not {sfreq:g} Hz. "
@@ -54,7 +54,9 @@ def _rectified(emg: Floats, sfreq: float) -> tuple[Floats, Bools]:
         )
     known = np.isfinite(emg)
     is_flat = ndimage.minimum_filter1d(np.diff(emg, prepend=np.nan) == 0, round(0.2 * sfreq))
-    is_live = ~ndimage.maximum_filter1d(~known | is_flat, round(0.7 * sfreq))
+    is_live = ~ndimage.maximum_filter1d(
+        ~known | is_flat, round(0.7 * sfreq), mode="constant", cval=1
+    )
     if is_live.sum() < 2 * sfreq:
         raise InputError("The EMG channel is flat or empty. Check its name and its electrodes.")
     bridged = np.interp(np.arange(len(emg)), np.flatnonzero(known), emg[known])

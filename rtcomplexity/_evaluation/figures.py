@@ -40,7 +40,7 @@ def tradeoff_figure(result: Evaluation) -> Figure:
     axes.plot(*own, "o", color=_VERMILION, label="At its threshold", clip_on=False)
     axes.set(xlabel="False markers a minute", ylabel="Hits (%)", ylim=(0, 101))
     axes.set_xlim(0, max(6, 1.3 * score.false_per_minute))
-    axes.legend(frameon=False)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 

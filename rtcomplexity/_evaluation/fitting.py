@@ -79,6 +79,7 @@ class Fit:
 
 def fit(material: Material, train: Bools, options: Options) -> Fit:
     """Fit to the hops in `train`. All that follows the filters is set on held-out blocks of it."""
+    material = material.only(train)
     held_out = np.zeros((len(train), len(DELAYS), len(options.kinds)))
     for block in blocks(material, train):
         filters = _fit_filters(material, train & apart_from(material, block), options)

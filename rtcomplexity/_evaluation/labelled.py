@@ -48,9 +48,10 @@ class Labelled:
     @property
     def fingerprint(self) -> str:
         """A digest that knows the recording again under another name."""
-        middle = self.recording.n_times // 2
-        samples = self.recording.read(middle, min(middle + 500, self.recording.n_times))
-        return hashlib.sha256(samples.astype("<f4").tobytes()).hexdigest()[:16]
+        digest, n_times = hashlib.sha256(), self.recording.n_times
+        for start in range(0, n_times, n_times // 8 + 1):
+            digest.update(self.recording.read(start, min(start + 100, n_times)).tobytes())
+        return digest.hexdigest()[:16]
 
 
 def from_annotations(recording: Recording, events: Sequence[str]) -> Labelled:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,11 @@ class Material:
     def can_decide(self) -> Bools:
         return self.is_warm & self.is_clean
 
+    def only(self, hops: Bools) -> "Material":
+        """Blank the frames and drop the onsets of all other hops, so that none can be used."""
+        frames = np.where(hops[:, np.newaxis], self.frames, np.nan)
+        return replace(self, frames=frames, onsets=self.onsets[hops[self.onset_hops]])
+
 
 def gather(
     recordings: Sequence[Labelled],
@@ -77,12 +82,23 @@ def gather(
         times = (np.floor(ends * sfreq / SFREQ) - 1) / sfreq
         is_warm = (np.arange(len(ends)) >= WARM_UP_HOPS) & (ends >= n_window)
         labels = np.full(len(ends), source), np.full(len(ends), item.is_rest)
-        parts.append((frames, times, *labels, is_warm, ~np.isnan(frames).all(axis=1)))
+        parts.append((frames, times, *labels, is_warm))
         onsets.append(n_before + np.clip((item.onsets - times[0]) / HOP, 0, len(ends) - 1))
         n_before += len(ends)
         progress(item.recording.duration)
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return Material(tuple(names), tuple(pair), *columns, np.concatenate(onsets))  # type: ignore
+    frames, times, sources, is_rest, is_warm = map(np.concatenate, zip(*parts, strict=True))
+    is_clean = ~np.isnan(frames).all(axis=1)
+    return Material(
+        tuple(names),
+        tuple(pair),
+        frames,
+        times,
+        sources,
+        is_rest,
+        is_warm,
+        is_clean,
+        np.concatenate(onsets),
+    )
 
 
 def _condition(recording: Recording, settings: Settings, names: list[str]) -> tuple[Floats, Bytes]:
@@ -98,7 +114,7 @@ def _condition(recording: Recording, settings: Settings, names: list[str]) -> tu
 def _working_channels(names: list[str], flags: Bytes) -> list[int]:
     """Leave out a channel that is flagged for most of the time in which any other works."""
     flagged = flags[~flags.all(axis=1)] != 0
-    is_broken = flagged.sum(axis=0) >= len(flagged) / 2
+    is_broken = (flagged.sum(axis=0) >= len(flagged) / 2) | (len(flagged) < len(flags) / 20)
     broken = listing(name for name, bad in zip(names, is_broken, strict=True) if bad)
     if is_broken.all():
         raise InputError(

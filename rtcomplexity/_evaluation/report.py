@@ -110,4 +110,5 @@ def _image(figure: Figure, description: str) -> str:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode("ascii")
-    return f'<img alt="{escape(description)}" width="{figure.get_figwidth() * 100:.0f}" src="{source}">'
+    width = 100 * figure.get_figwidth()
+    return f'<img alt="{escape(description)}" width="{width:.0f}" src="{source}">'

@@ -136,7 +136,7 @@ def _match_in_time(series: Floats, n_hops: int, template: Floats, recipe: Recipe
 
 def _slide(weights: Floats, series: Floats) -> Floats:
     padded = np.pad(series, ((N_LAGS - 1, 0), (0, 0)))
-    return sum(
-        np.ascontiguousarray(sliding_window_view(padded[:, index], N_LAGS)) @ weights[:, :, index].T
-        for index in range(series.shape[1])
-    )  # type: ignore[return-value]
+    scores = np.zeros((len(series), len(weights)))
+    for index, component in enumerate(padded.T):
+        scores += sliding_window_view(component, N_LAGS).copy() @ weights[:, :, index].T
+    return scores

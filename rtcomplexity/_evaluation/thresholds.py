@@ -33,7 +33,8 @@ class Tradeoff:
         counts = np.zeros((3, len(self._thresholds)))
         for index, threshold in enumerate(self._thresholds):
             hops = firing_hops(scores, threshold)
-            n_hits = np.count_nonzero(pair_up(hops * HOP, onsets, *EMISSION_RULE) >= 0)
+            markers = hops.astype(np.float64) * HOP
+            n_hits = np.count_nonzero(pair_up(markers, onsets, *EMISSION_RULE) >= 0)
             counts[:, index] = n_hits, len(hops) - n_hits, np.count_nonzero(material.is_rest[hops])
         self._hit_rates = counts[0] / max(1, len(onsets))
         self._false, self._false_at_rest = _smooth(np.maximum.accumulate(counts[1:], axis=1))

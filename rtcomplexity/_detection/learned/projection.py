@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.arrays import Bools, Floats
 
 
 class Projection(NamedTuple):
@@ -29,10 +29,10 @@ class Projection(NamedTuple):
         """Return the components, shape (n_hops, n_components)."""
         return self.whiten(frames) @ self.components
 
-    def _fill_in(self, white: Floats, missing: np.ndarray) -> None:
+    def _fill_in(self, white: Floats, missing: Bools) -> None:
         """Give missing features their likeliest values, which make the white frame shortest."""
         rows_by_gap: dict[bytes, list[int]] = {}
-        for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
+        for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)).tolist():
             rows_by_gap.setdefault(missing[row].tobytes(), []).append(row)
         for rows in rows_by_gap.values():
             free = np.linalg.qr(self.whitener[missing[rows[0]]].T).Q

@@ -1,0 +1,106 @@
+"""Each detector's accuracy on the public recordings: the tables of ``docs/accuracy.md``."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from benchmarks.harness import DATA, print_table
+from rtcomplexity._detection.setup import load_setup
+from rtcomplexity._evaluation.calibration import calibrate, cross_validate
+from rtcomplexity._evaluation.evaluation import Evaluation, evaluate
+from rtcomplexity._evaluation.fitting import Options
+from rtcomplexity._evaluation.labelled import Labelled, open_labelled
+from rtcomplexity._evaluation.wording import figure, percent
+
+People = dict[str, list[Labelled]]
+
+DETECTORS: dict[str, Callable[[Sequence[Labelled]], Evaluation]] = {
+    "Dip test": lambda recordings: evaluate(recordings, load_setup()),
+    "μ power, same test": lambda recordings: evaluate(
+        recordings, load_setup({"test": {"trace": "mu_power"}})
+    ),
+    "Calibrated": cross_validate,
+    "Calibrated without Ω": lambda recordings: cross_validate(
+        recordings, Options(kinds=("slow", "rhythms"))
+    ),
+}
+HEADER = (
+    *("Detector", "Person", "Hits", "Chance", "p", "False a minute", "At rest", "Latency"),
+    "Paper's rule (chance)",
+)
+
+
+def data_sets() -> dict[str, People]:
+    """Open what is there. Further people of ``eegmmidb`` in the folder are scored too."""
+    foot = sorted(DATA.glob("selfpaced-foot/*.fif"))
+    grasp = sorted(DATA.glob("grasp/*.fif"))
+    return {
+        "Self-paced foot, annotated onsets": foot and {"one": open_labelled(foot, ["emg_onset"])},
+        "Self-paced foot, EMG bursts": foot and {"one": open_labelled(foot, emg="EMG")},
+        "Executed fist": physionet_people((1, 3, 7, 11)),
+        "Imagined fist": physionet_people((1, 4, 8, 12)),
+        "Grasp, calibrated on other people": grasp and {"all": open_labelled(grasp, ["grasp_cue"])},
+    }
+
+
+def physionet_people(runs: Sequence[int]) -> People:
+    people = {}
+    for rest in sorted(DATA.glob("eegmmidb/S???R01.edf")):
+        paths = [rest.with_name(f"{rest.name[:4]}R{run:02}.edf") for run in runs]
+        if all(path.exists() for path in paths):
+            people[rest.name[:4]] = open_labelled(paths, ["T1", "T2"])
+    return people
+
+
+def row(detector: str, person: str, result: Evaluation) -> list[str]:
+    score, paper = result.score, result.paper_score
+    return [
+        *(detector, person, percent(score.hit_rate), percent(score.chance)),
+        "< 0.001" if score.p_value < 0.001 else f"{score.p_value:.3f}",
+        f"{score.false_per_minute:.1f}",
+        figure(score.false_per_minute_at_rest, "{:.1f}"),
+        figure(score.latency, "{:.2f} s"),
+        f"{percent(paper.hit_rate)} ({percent(paper.chance)})",
+    ]
+
+
+def rows(people: People) -> list[list[str]]:
+    table = []
+    for detector, run in DETECTORS.items():
+        results = {person: run(recordings) for person, recordings in people.items()}
+        if len(results) > 1:
+            pooled = [item for result in results.values() for item in result.detections]
+            results["**all**"] = Evaluation(detector, pooled)
+        table += [row(detector, person, result) for person, result in results.items()]
+    return table
+
+
+def latency_rows(people: People) -> list[list[str]]:
+    table = []
+    for cap in (0.6, 1.0, 1.8):
+        results = [cross_validate(own, Options(max_latency=cap)) for own in people.values()]
+        pooled = Evaluation("", [item for result in results for item in result.detections])
+        table.append(row(f"`--max-latency {cap}`", "all", pooled))
+    return table
+
+
+def main() -> None:
+    found = {title: people for title, people in data_sets().items() if people}
+    if not found:
+        print(f"Skipped: no recordings in {DATA}. docs/accuracy.md says how to get them.")
+    for title, people in found.items():
+        n_movements = sum(len(item.onsets) for own in people.values() for item in own)
+        print(f"### {title} ({n_movements} movements)\n")
+        print_table(HEADER, rows(people))
+    if executed := found.get("Executed fist"):
+        print("### Latency against hits, executed fist\n")
+        print_table(HEADER, latency_rows(executed))
+        recordings, start = next(iter(executed.values())), time.process_time()
+        calibrate(recordings)
+        minutes = sum(item.recording.duration for item in recordings) / 60
+        print(
+            f"Calibrating on {minutes:.0f} minutes took {time.process_time() - start:.1f} s of CPU."
+        )
+
+
+if __name__ == "__main__":
+    main()
