@@ -96,7 +96,7 @@ def _surrogates_and_embedding(bonn: Study) -> None:
                 f"{own:.2f}",
                 f"{theirs:.2f}",
                 f"{100 * (theirs / own - 1):+.0f} %",
-                "{:g} ({:g} to {:g})".format(*np.percentile(lags, [50, 25, 75])),
+                "{:.0f} ({:.0f} to {:.0f})".format(*np.percentile(lags, [50, 25, 75])),
                 f"{sum(dim is not None for dim in dims)} of {len(dims)}",
             )
         )

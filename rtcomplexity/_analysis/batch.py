@@ -84,9 +84,10 @@ class Batch:
             yield outcome
 
     def _skip(self, path: Path, problem: str) -> None:
+        message = problem if str(path) in problem else f"{path}: {problem}"
         if len(self.paths) == 1:
-            raise InputError(problem if path.name in problem else f"{path}: {problem}")
-        log.warning(f"Skipped {path}: {problem}")
+            raise InputError(message)
+        log.warning(f"Skipped a file. {message}")
         self.skipped[path] = problem
 
 

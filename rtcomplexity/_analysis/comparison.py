@@ -65,7 +65,10 @@ def compare_groups(groups: Mapping[str, Sequence[FileMeans]]) -> list[Contrast]:
             pooled = shared or in_a + in_b
             contrasts.append(_contrast(groups, measure, ALL_CHANNELS, pooled, overall=True))
         contrasts += [_contrast(groups, measure, c, [c], overall=len(shared) == 1) for c in shared]
-    adjusted = holm(np.array([contrast.row.p_mann_whitney for contrast in contrasts]))
+    adjusted = np.array([contrast.row.p_mann_whitney for contrast in contrasts])
+    overall = np.array([contrast.overall for contrast in contrasts])
+    for family in (overall, ~overall):  # more channels should not weaken a measure's own test
+        adjusted[family] = holm(adjusted[family])
     return [
         replace(contrast, row=contrast.row._replace(p_holm=float(p_holm)))
         for contrast, p_holm in zip(contrasts, adjusted, strict=True)
@@ -94,7 +97,7 @@ def summary(rows: Sequence[Comparison]) -> str:
         )
         for row in rows
     ]
-    key = f"AUC is the chance that a '{rows[0].group_b}' file has the higher value."
+    key = f"AUC is the chance that a file of '{rows[0].group_b}' has the higher value."
     return f"{aligned([header, *lines])}\n{key}"
 
 

@@ -47,17 +47,17 @@ def measure_files(
     prepare_folder(out, _OUTPUTS, overwrite)
     table = Table(out / "measures.tsv", ("file", "group", *Measurement._fields), _OUTPUTS)
     means: dict[str, list[FileMeans]] = {name: [] for name in groups.values()}
-    missing: Counter[tuple[str, str]] = Counter()
+    missing: Counter[str] = Counter()
     n_values = 0
     for path, rows in batch.run(partial(_measure, choices), _WINDOWS_A_TASK):
         table.add((path.as_posix(), groups.get(path), *row) for row in rows)
-        missing.update((row.measure, row.note) for row in rows if row.note)
+        missing.update(row.note for row in rows if row.note)
         n_values += len(rows)
         if groups:
             means[groups[path]].append(_file_means(rows))
     write_record(out / "measures.json", batch, choices)
-    for (measure, reason), count in missing.items():
-        log.info(f"{measure} has no value for {count} window(s): {reason}.")
+    for reason, count in missing.most_common():
+        log.info(f"No value in {count} of {n_values} rows: {reason}.")
     written = f"Wrote {n_values} rows to {out / 'measures.tsv'}."
     if not groups:
         return written

@@ -53,7 +53,10 @@ class Stretch:
         """Yield each window, less its mean, with the number of its first sample."""
         for start in self.starts:
             window = self.samples[start - self.starts[0] :][: self.length]
-            yield start, window - window.mean() if np.isfinite(window).all() else window
+            if np.isfinite(window).all():
+                window = window - window[0]  # so that a flat line becomes exactly zero
+                window -= window.mean()
+            yield start, window
 
 
 def cut(recording: Recording, windowing: Windowing, windows_a_stretch: int) -> Iterator[Stretch]:

@@ -5,41 +5,45 @@ a series raises `InputError`. Where the data supports no estimate the result is 
 gives the reason along with any curve that was fitted.
 """
 
-from rtcomplexity.measures._dimension import (
-    capacity_dimension,
-    correlation_dimension,
-    information_dimension,
-)
-from rtcomplexity.measures._embedding import (
-    dim_by_false_neighbours,
-    dim_by_saturation,
-    dim_by_singular_spectrum,
-    embedding_by_prediction,
-    lag_by_mutual_information,
-)
-from rtcomplexity.measures._entropy import (
-    approximate_entropy,
-    kolmogorov_entropy,
-    sample_entropy,
-    spectral_entropy,
-)
-from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateWarning, explain
-from rtcomplexity.measures._hurst import hurst_exponent
-from rtcomplexity.measures._local_models import lyapunov_spectrum, prediction_error
-from rtcomplexity.measures._lyapunov import lyapunov_rosenstein, lyapunov_wolf
-from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, temporal_omega
-from rtcomplexity.measures._rank_test import RankTest, rank_test
-from rtcomplexity.measures._singular import (
-    first_value_entropy,
-    fisher_information,
-    singular_entropy,
-)
-from rtcomplexity.measures._statistics import (
-    delay_vector_variance,
-    third_order_autocovariance,
-    time_reversal_asymmetry,
-)
-from rtcomplexity.measures._surrogates import surrogates
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rtcomplexity.measures._dimension import (
+        capacity_dimension,
+        correlation_dimension,
+        information_dimension,
+    )
+    from rtcomplexity.measures._embedding import (
+        dim_by_false_neighbours,
+        dim_by_saturation,
+        dim_by_singular_spectrum,
+        embedding_by_prediction,
+        lag_by_mutual_information,
+    )
+    from rtcomplexity.measures._entropy import (
+        approximate_entropy,
+        kolmogorov_entropy,
+        sample_entropy,
+        spectral_entropy,
+    )
+    from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateWarning, explain
+    from rtcomplexity.measures._hurst import hurst_exponent
+    from rtcomplexity.measures._local_models import lyapunov_spectrum, prediction_error
+    from rtcomplexity.measures._lyapunov import lyapunov_rosenstein, lyapunov_wolf
+    from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, temporal_omega
+    from rtcomplexity.measures._rank_test import RankTest, rank_test
+    from rtcomplexity.measures._singular import (
+        first_value_entropy,
+        fisher_information,
+        singular_entropy,
+    )
+    from rtcomplexity.measures._statistics import (
+        delay_vector_variance,
+        third_order_autocovariance,
+        time_reversal_asymmetry,
+    )
+    from rtcomplexity.measures._surrogates import surrogates
 
 __all__ = [
     "Curve",
@@ -76,3 +80,31 @@ __all__ = [
     "third_order_autocovariance",
     "time_reversal_asymmetry",
 ]
+
+# Searched in order on first use, so that a live session loads Ω and nothing else.
+_MODULES = (
+    "_omega",
+    "_estimate",
+    "_entropy",
+    "_singular",
+    "_hurst",
+    "_dimension",
+    "_lyapunov",
+    "_local_models",
+    "_statistics",
+    "_surrogates",
+    "_rank_test",
+    "_embedding",
+)
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    modules = (_import_module(f"{__name__}.{module}") for module in _MODULES)
+    globals()[name] = next(vars(module)[name] for module in modules if name in vars(module))
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -42,7 +42,7 @@ def test_a_missing_value_comes_with_its_reason(cli, save, read_table, out):
     rows = read_table(out / "measures.tsv")
     assert [row["note"] for row in rows] == ["n/a", "the signal is flat", "n/a"]
     assert rows[1]["value"] == "n/a"
-    assert "no value for 1 window" in result.stderr
+    assert "No value in 1 of 3 rows" in result.stderr
 
 
 def test_bad_files_are_reported_and_the_rest_are_measured(cli, save, read_table, out, tmp_path):

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,3 +127,10 @@ def test_importing_the_measures_loads_nothing_heavy():
     )
     heavy = {"sklearn", "matplotlib", "scipy.signal", "scipy.stats", "scipy.interpolate"}
     assert not heavy & set(loaded.stdout.split())
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = (Path(__file__).parents[2] / "docs" / "measures.md").read_text(encoding="utf-8")
+    for name in measures.__all__:
+        assert getattr(measures, name).__doc__
+        assert name in manual
