@@ -1,19 +1,18 @@
 """The EEG's curves, drawn once into narrow tiles, so that scrolling only copies pixels."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QImage, QPainter, QPen
+from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QTransform
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._gui import theme
 from rtcomplexity._gui.signal_store import Envelope, SignalStore
 
 MARGIN = 0.8  # above the first channel and below the last, in spacings
-_WIDTH, _OVERLAP = 64, 3
+_WIDTH, _OVERLAP = 96, 3
 # An artefact may reach over its neighbours, but not over the whole plot.
 _REACH = 2.0
 _INK, _PAIR_INK = "#a3b0c2", "#ffffff"
@@ -54,6 +53,7 @@ class Tiles:
         first = start - _OVERLAP * look.seconds_a_pixel
         last = first + n_pixels * look.seconds_a_pixel
         envelope = look.signal.envelope(first, last, n_pixels, look.channels)
+        is_whole = last + 2 * envelope.step < look.signal.stop
         pitch = look.height / (len(look.channels) - 1 + 2 * MARGIN)
         tile = QImage(_WIDTH, look.height, QImage.Format.Format_RGB32)
         tile.fill(QColor(theme.PANEL))
@@ -62,9 +62,9 @@ class Tiles:
             painter.translate((envelope.start - start) / look.seconds_a_pixel, MARGIN * pitch)
             painter.scale(envelope.step / look.seconds_a_pixel, pitch)
             _shade_flags(painter, envelope)
-            _draw_curves(painter, envelope, look, pitch)
+            _draw_curves(painter, envelope, look, is_inside=is_whole and envelope.start <= first)
         tile.setDevicePixelRatio(look.pixel_ratio)
-        if last + 2 * envelope.step < look.signal.stop:
+        if is_whole:
             self._whole[number] = tile
         return tile
 
@@ -76,26 +76,36 @@ def _shade_flags(painter: QPainter, envelope: Envelope) -> None:
         painter.fillRect(QRectF(begin, channel - 0.5, end - begin, 1), colour)
 
 
-def _draw_curves(painter: QPainter, envelope: Envelope, look: Look, pitch: float) -> None:
-    bins, values = _outline(envelope)
+def _draw_curves(painter: QPainter, envelope: Envelope, look: Look, is_inside: bool) -> None:
+    """`is_inside` says that the signal goes on beyond both edges of the tile."""
+    values = _outline(envelope)
     heights = np.arange(len(values))[:, None] - np.clip(values / look.spacing, -_REACH, _REACH)
-    in_pair = np.array(look.in_pair)
+    in_pair, place = np.array(look.in_pair), painter.transform()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    painter.setBrush(Qt.BrushStyle.NoBrush)
     for ink, lines in ((_INK, heights[~in_pair]), (_PAIR_INK, heights[in_pair])):
-        if lines.size:
-            path = pg.arrayToQPath(np.tile(bins, len(lines)), lines.ravel(), connect="finite")
+        if np.isfinite(lines).any():
+            path = _snake(lines, is_inside)
             painter.setPen(QPen(QColor(ink), 0))
             # A hairline drawn twice is many times as fast as a pen two pixels wide.
-            for shift in range(math.floor(look.pixel_ratio)):
-                painter.drawPath(path.translated(0, shift / pitch))
+            for shift in range(max(1, int(look.pixel_ratio))):
+                painter.setTransform(place * QTransform.fromTranslate(0, shift))
+                painter.drawPath(path)
 
 
-def _outline(envelope: Envelope) -> tuple[Floats, Floats]:
-    """Return bin numbers, and values of shape (n_channels, n_points) that each end in NaN."""
+def _snake(lines: Floats, hides_turns: bool) -> QPainterPath:
+    """Run through the lines to and fro, since a path without breaks is much faster to build."""
+    x = np.tile(np.arange(lines.shape[1]) / 2, (len(lines), 1))
+    points = np.stack([x, lines])
+    points[:, 1::2] = points[:, 1::2, ::-1]
+    if not hides_turns:
+        points = np.pad(points, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
+    return pg.arrayToQPath(*points.reshape(2, -1), connect="finite")
+
+
+def _outline(envelope: Envelope) -> Floats:
+    """Return two values a bin, shape (n_channels, 2 * n_bins)."""
     low, high = envelope.low.T, envelope.high.T
     # Up in one bin and down in the next, which halves the ink between them.
     is_odd = (round(envelope.start / envelope.step) + np.arange(low.shape[1])) % 2 == 1
-    values = np.full((len(low), 2 * low.shape[1] + 1), np.nan)
-    values[:, 0:-1:2], values[:, 1:-1:2] = np.where(is_odd, high, low), np.where(is_odd, low, high)
-    return np.arange(values.shape[1]) / 2, values
+    pairs = np.stack([np.where(is_odd, high, low), np.where(is_odd, low, high)], axis=-1)
+    return pairs.reshape(len(low), -1)

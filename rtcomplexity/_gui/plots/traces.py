@@ -50,8 +50,9 @@ class _Curve(pg.PlotCurveItem):
     def paint(self, painter: QPainter, *arguments: Any) -> None:
         """Draw a hairline a few times over, which is many times as fast as a wide pen."""
         place, ratio = painter.transform(), self.getViewWidget().devicePixelRatioF()
+        slant = 0.5 if self.opts["antialias"] else 0
         for shift in np.linspace(-0.35, 0.35, math.ceil(ratio) + 1):
-            painter.setTransform(place * QTransform.fromTranslate(shift / 2, shift))
+            painter.setTransform(place * QTransform.fromTranslate(slant * shift, shift))
             super().paint(painter, *arguments)
 
 
