@@ -19,8 +19,8 @@ from rtcomplexity._evaluation.thresholds import Tradeoff
 
 _MIXTURE_SHRINKAGE = 0.2
 # Every further delay is a further chance of a false marker. So a delay short of the longest is
-# used only if, by itself, it finds this share of the movements, and of what the best delay finds.
-_GOOD_ENOUGH, _NEAR_THE_BEST = 0.7, 0.85
+# used only if it finds this share of the movements by itself.
+_GOOD_ENOUGH = 0.75
 
 
 @dataclass(frozen=True)
@@ -140,6 +140,6 @@ def _choose_delays(material: Material, mixed: Floats, train: Bools, options: Opt
     hit_rates = gaussian_filter1d(
         [t.hit_rate(options.false_per_minute) for t in tradeoffs], 1, mode="nearest"
     )
-    chosen = hit_rates >= max(_GOOD_ENOUGH, _NEAR_THE_BEST * hit_rates.max())
+    chosen = hit_rates >= _GOOD_ENOUGH
     chosen[-1] = True
     return np.flatnonzero(chosen)

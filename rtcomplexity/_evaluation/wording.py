@@ -101,7 +101,8 @@ def cautions(result: Evaluation) -> list[str]:
     if len(gaps) > 3 and gaps.std() < 0.05 * gaps.mean():
         notes.append(
             "The movements come at a fixed pace, as if cued. The brain's response to a cue can "
-            "inflate the hits, and shifted markers often fall in step, which raises p."
+            "inflate the hits. Shifted markers often fall in step with such a pace, so it takes "
+            "three or more recordings to tell even a good detector from chance."
         )
     if result.score.n_movements and not result.score.rest_minutes:
         notes.append("There is no rest recording, so false markers at rest may be more frequent.")

@@ -49,6 +49,13 @@ def test_it_works_at_another_rate(model, later, plain):
     assert markers == pytest.approx(plain[0], abs=0.13)
 
 
+def test_electrode_drift_does_not_blind_it(model, later):
+    data = samples(later)
+    microvolts_a_second = np.random.default_rng(0).normal(0, 20, (len(data), 1))
+    data += microvolts_a_second * np.arange(data.shape[1]) / 250
+    assert finds_all_and_no_more(run_model(model, with_samples(later, data))[0], later)
+
+
 def test_emg_and_frontal_channels_play_no_part(model, later, plain):
     data = samples(later)
     data[-2:] = np.random.default_rng(0).normal(0, 30, data[-2:].shape)

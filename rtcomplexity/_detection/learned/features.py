@@ -60,6 +60,8 @@ class FeatureStream:
         self._bad_for = np.full(n_channels, _SETTLING_HOPS + 1)
         self._whitener = RunningWhitener(len(_RHYTHM_BANDS), n_channels)
         self._omega_window = np.full((n_channels, _OMEGA_SAMPLES), np.nan)
+        # The gentle high-pass that keeps a slow wave's shape turns drift into an offset.
+        self._drift = RunningMean(n_channels)
         self._baseline = RunningMean(self.n_features - n_channels)
 
     def push(self, wide: Floats, flags: Bytes) -> Floats:
@@ -78,7 +80,9 @@ class FeatureStream:
             np.concatenate([powers.ravel() + _POWER_FLOOR, self._omegas(for_omega, good)])
         )
         self._baseline.update(logs, ~np.isnan(logs))
-        potential = np.where(good, slow.mean(axis=0) / self._whitener.amplitude, np.nan)
+        level = slow.mean(axis=0)
+        self._drift.update(level, good)
+        potential = np.where(good, (level - self._drift.value) / self._whitener.amplitude, np.nan)
         return np.concatenate(
             [potential, np.minimum(logs - self._baseline.value, _LARGEST_LOG_RISE)]
         )
