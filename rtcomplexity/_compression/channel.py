@@ -15,7 +15,7 @@ from rtcomplexity._compression.fields import (
     pack_integers,
 )
 from rtcomplexity._compression.levels import EXPONENTS, LARGEST_ORIGIN, Scale
-from rtcomplexity._compression.predictor import Inputs, Weights, pack_weights, unpack_weights
+from rtcomplexity._compression.predictor import Inputs, pack_weights, unpack_weights
 from rtcomplexity._core.arrays import Bools, Floats, Ints
 
 _EXACT, _MODELLED, _MODELLED_WITH_GAPS = range(3)
@@ -31,11 +31,8 @@ _MARGIN = 1 - 1e-4
 @dataclass(frozen=True)
 class _Attempt:
     step: int
-    weights: Weights
-    smoothing: Weights
-    codes: Ints
+    content: bytes  # the weights and the corrections
     levels: Ints
-    used: float  # the share of the accepted squared error
 
 
 def encode_exact(samples: Floats) -> bytes:
@@ -68,9 +65,7 @@ def encode(
             gaps,
             pack_integers(scale.origin, scale.exponent, shift, found.step),
             pack_integers(len(references), *references),
-            pack_weights(found.weights),
-            pack_weights(found.smoothing),
-            pack_bytes(entropy.pack(found.codes)),
+            found.content,
         )
     )
     return content, found.levels
@@ -102,37 +97,51 @@ def decode(fields: Fields, n_times: int, earlier: Mapping[int, Ints]) -> tuple[F
 def _search(
     held: Floats, is_held: Bools, accepted: float, method: fitting.Method, inputs: Inputs
 ) -> _Attempt | None:
-    """Find about the coarsest step whose error, as measured on its decoding, is accepted."""
+    """Try several steps; return the smallest coding whose error, once decoded, is accepted."""
     # A straight line through a gap costs the model nothing.
     filled = np.interp(np.arange(inputs.n_times), np.flatnonzero(is_held), held)
     wanted = np.rint(filled).astype(np.int64)
-    step, weights = round(math.sqrt(12 * accepted)), method.first_weights
-    best, too_coarse = None, _LARGEST_STEP
+    steps, weights, attempts = _Steps(round(math.sqrt(12 * accepted))), method.first_weights, []
     for run in range(_MOST_RUNS):
         codes = np.zeros(inputs.n_times, np.int64)
-        rough, forecasts = inputs.run(weights, step, codes, wanted)
+        rough, forecasts = inputs.run(weights, steps.step, codes, wanted)
         smoothing = fitting.fit_smoother(inputs, wanted, rough)
         levels = inputs.smooth(smoothing, rough)
         used = float(np.mean((levels[is_held] - held) ** 2)) / accepted
+        if used <= 1:
+            model = pack_weights(weights) + pack_weights(smoothing)
+            attempts.append(_Attempt(steps.step, model + pack_bytes(entropy.pack(codes)), levels))
         if run < _FITS:
             weights = fitting.fit_predictor(method, inputs, wanted, rough, forecasts)
-        elif used <= 1:
-            best = _Attempt(step, weights, smoothing, codes, levels, used)
-            if used >= _CLOSE_ENOUGH:
-                break
-        else:
-            too_coarse = step
-        step = _next_step(step, used, best.step if best else 0, too_coarse)
-        if best and step == best.step:
+            steps.step = steps.guess(used)
+        elif _CLOSE_ENOUGH <= used <= 1 or not steps.narrow(used):
             break
-    return best
+    return min(attempts, key=lambda attempt: len(attempt.content), default=None)
 
 
-def _next_step(step: int, used: float, fine_enough: int, too_coarse: int) -> int:
-    """The error grows about as the step does. Where that misleads, halve the range left."""
-    guess = round(step * min(((1 + _CLOSE_ENOUGH) / 2 / max(used, 1e-9)) ** 0.55, 2.0))
-    return (
-        guess
-        if fine_enough < guess < too_coarse
-        else max((fine_enough + min(too_coarse, 2 * step)) // 2, 1)
-    )
+class _Steps:
+    """Homes in on the quantiser step that uses up the accepted squared error."""
+
+    def __init__(self, first: int) -> None:
+        self.step = first
+        self._fine_enough, self._too_coarse, self._n_misses = 0, _LARGEST_STEP, 0
+
+    def guess(self, used: float) -> int:
+        """The RMS error grows about as the step does."""
+        factor = ((1 + _CLOSE_ENOUGH) / 2 / max(used, 1e-9)) ** 0.55
+        return max(round(self.step * min(factor, 2.0)), 1)
+
+    def narrow(self, used: float) -> bool:
+        """Move to the next step worth a try, and tell whether there is one."""
+        guess = self.guess(used)
+        if used <= 1:
+            self._fine_enough = self.step
+        else:
+            self._too_coarse = self.step
+            if not self._fine_enough:
+                # Where corrections are rare the error barely follows the step, so get bolder.
+                guess = min(guess, self.step - (self.step << self._n_misses) // 128)
+                self._n_misses += 1
+        low, high = self._fine_enough, min(self._too_coarse, 2 * self.step + 1)
+        self.step = guess if low < guess < high else (low + high) // 2
+        return self.step > low

@@ -116,6 +116,15 @@ def test_a_channel_leans_on_its_neighbours():
     assert len(packed(pair, 5)) < 0.7 * len(packed(pair, 5, "polynomial", 3, 0))
 
 
+def test_a_channel_that_needs_few_corrections_is_not_stored_whole():
+    """There the error barely follows the step, and a timid search finds none that fits."""
+    for seed in range(5):
+        common, own = autoregressive(2000, seed), autoregressive(2000, seed + 9)
+        alone = len(packed(common, 20))
+        for share in (0.12, 0.14, 0.16):
+            assert len(packed([common, common + share * own], 20)) < 1.5 * alone
+
+
 def test_lost_samples_stay_lost_and_infinities_stay():
     data = np.array([NOISE, NOISE, np.full(3000, np.nan)])
     data[0, :10] = data[0, 1000:1500] = np.nan

@@ -58,7 +58,8 @@ def as_recording(
     path: Path, raw: Any, units: Sequence[str] | None = None, *, is_cut_off: bool = False
 ) -> Recording:
     """Wrap a Raw. `units` are those of the numbers that MNE returns, if not what it says."""
-    sfreq, types = float(raw.info["sfreq"]), tuple(raw.get_channel_types())
+    with blaming(path):
+        sfreq, types = float(raw.info["sfreq"]), tuple(raw.get_channel_types())
     check_size(path.name, len(types), 1.0)
     if units is None:
         volts = mne.io.constants.FIFF.FIFF_UNIT_V

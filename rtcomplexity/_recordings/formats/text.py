@@ -20,6 +20,7 @@ from rtcomplexity._recordings.formats.units import to_microvolts
 from rtcomplexity._recordings.recording import Annotation, Recording
 
 
+@np.errstate(invalid="ignore", over="ignore")  # a cell may hold infinity
 def open_text(path: Path, sfreq: float | None) -> Recording:
     table = read_table(path)
     apply_device_conventions(path.name, table)
