@@ -21,6 +21,7 @@ from rtcomplexity._evaluation.thresholds import firing_hops
 from rtcomplexity._evaluation.wording import calibration_lines
 
 FEWEST_MOVEMENTS = 10
+_SHORTEST_USUAL_GAP = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ def calibrate(
     model = final.to_model(material, settings)
     record = {
         "summary": tuple(calibration_lines(expected, model, final.shares)),
+        "beats_chance": expected.score.beats_chance,
         "fingerprints": tuple(item.fingerprint for item in recordings),
     }
     return Calibration(model.model_copy(update=record), expected)
@@ -76,6 +78,12 @@ def _gather(
     remedy = f"Calibration needs at least {FEWEST_MOVEMENTS}, and 30 or more do much better."
     if (n_movements := sum(len(item.onsets) for item in recordings)) < FEWEST_MOVEMENTS:
         raise InputError(f"There are too few movements: {n_movements}. {remedy} Record more.")
+    gaps = np.concatenate([np.diff(item.onsets) for item in recordings])
+    if len(gaps) and np.median(gaps) < _SHORTEST_USUAL_GAP:
+        raise InputError(
+            f"The onsets come about every {np.median(gaps):.1f} s, too close to tell movements "
+            "apart. Mark only the start of each, and leave 5 s or more between them."
+        )
     seen: dict[str, int] = {}
     for index, item in enumerate(recordings):
         if (first := seen.setdefault(item.fingerprint, index)) != index:

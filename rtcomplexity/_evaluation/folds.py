@@ -35,7 +35,7 @@ def outer_folds(material: Material) -> tuple[list[Bools], str]:
 def blocks(material: Material, within: Bools) -> list[Bools]:
     """Cut hops into blocks, each with a fair share of the movements and of the rest."""
     onsets = material.onset_hops[within[material.onset_hops]]
-    firsts = np.arange(1, N_BLOCKS) * len(onsets) // N_BLOCKS
+    firsts = np.arange(1, N_BLOCKS if len(onsets) else 1) * len(onsets) // N_BLOCKS
     gaps = np.diff(onsets, prepend=0)[firsts]
     cuts = onsets[firsts] - np.minimum(_HEAD_START, gaps // 3)
     number = np.searchsorted(cuts, np.arange(len(within)), side="right")

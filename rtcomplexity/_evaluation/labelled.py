@@ -97,9 +97,23 @@ def open_labelled(
         return [from_emg(recording, emg) for recording in recordings]
     for index, path in enumerate(events_files):
         recordings[index] = replace(recordings[index], annotations=read_events(path))
-    events = events or [a.label for r in recordings[: len(events_files)] for a in r.annotations]
+    if events:
+        events = _rejoined(events, {a.label for r in recordings for a in r.annotations})
+    else:
+        events = [a.label for r in recordings[: len(events_files)] for a in r.annotations]
     _check_labels(recordings, events)
     return [from_annotations(recording, events) for recording in recordings]
+
+
+def _rejoined(parts: Sequence[str], labels: set[str]) -> list[str]:
+    """Put together again a label that holds commas, at which ``--events`` was split."""
+    keys, joined, start = set(map(_key, labels)), [], 0
+    while start < len(parts):
+        stops = range(len(parts), start, -1)
+        stop = next((s for s in stops if _key(",".join(parts[start:s])) in keys), start + 1)
+        joined.append(",".join(parts[start:stop]))
+        start = stop
+    return joined
 
 
 def _check_labels(recordings: Sequence[Recording], events: Sequence[str]) -> None:

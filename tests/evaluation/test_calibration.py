@@ -40,13 +40,15 @@ def test_it_says_what_to_expect(calibration):
         assert words in calibration.summary
 
 
-def test_shuffled_onsets_score_at_chance_and_it_says_so(training):
+def test_shuffled_onsets_score_at_chance_and_it_says_so(training, tmp_path, caplog):
     recording = training[0].recording
     shuffled = np.cumsum(np.random.default_rng(0).uniform(5, 12, 19))
     result = calibrate([Labelled(recording, shuffled), training[1]])
     assert result.expected.score.hit_rate <= result.expected.score.chance + 0.1
     assert "does not beat chance" in result.summary
-    assert "Do not rely" in result.summary
+    result.model.save(tmp_path / "model.json")
+    load_setup(model=tmp_path / "model.json")
+    assert "did not beat chance" in caplog.text
 
 
 @pytest.mark.parametrize("config", [None, "short-window"])
@@ -107,6 +109,8 @@ def test_the_budget_holds_on_new_data(budget):
 def test_too_few_movements_or_a_repeated_recording_is_refused(training, later):
     with pytest.raises(InputError, match="too few movements: 5"):
         calibrate([later])
+    with pytest.raises(InputError, match="too close"):
+        calibrate([Labelled(later.recording, np.arange(5, 20, 0.5))])
     with pytest.raises(InputError, match="the same signal"):
         calibrate([training[0], training[0]])
 

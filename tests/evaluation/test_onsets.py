@@ -49,6 +49,11 @@ def test_onsets_are_sorted_merged_and_kept_within_the_recording(later, caplog):
         Labelled(later.recording, [14_000, 25_000])
 
 
+def test_a_label_may_hold_commas(later, tmp_path):
+    paths = [write_fif(later, tmp_path / "a_raw.fif", "switch,3,2")]
+    assert len(open_labelled(paths, ["other", "switch", "3", "2"])[0].onsets) == 5
+
+
 def test_labels_and_events_files(later, tmp_path):
     paths = [write_fif(later, tmp_path / "a_raw.fif", "S  1")]
     assert open_labelled(paths, ["s 1"])[0].onsets == pytest.approx(later.onsets)

@@ -1,6 +1,7 @@
 """A personal detector, and its JSON file. ``docs/calibration.md`` describes the format."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -14,6 +15,8 @@ from rtcomplexity._core.text import read_text
 from rtcomplexity._detection.learned.features import HOP, Kind, columns_of
 from rtcomplexity._detection.learned.projection import Projection
 from rtcomplexity._detection.settings import Settings
+
+logger = logging.getLogger(__name__)
 
 FORMAT = "rtcomplexity-model"
 N_LAGS = 32
@@ -45,6 +48,7 @@ class Model(Table):
     format: Literal["rtcomplexity-model"] = "rtcomplexity-model"
     format_version: Literal[1] = 1
     summary: tuple[str, ...] = ()
+    beats_chance: bool = True  # when it was cross-validated
     fingerprints: tuple[str, ...] = ()  # of the recordings that it was fitted to
     threshold: float
     ch_names: tuple[str, ...] = Field(min_length=1, max_length=MAX_MODEL_CHANNELS)
@@ -120,4 +124,7 @@ def load_model(path: str | Path) -> Model:
         raise InputError(f"{path} is not valid JSON: {error}. {remedy}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a model. {remedy}")
-    return validated(Model, content, str(path))
+    model = validated(Model, content, str(path))
+    if not model.beats_chance:
+        logger.warning(f"{path} did not beat chance in calibration. Its markers may mean nothing.")
+    return model
