@@ -2,6 +2,8 @@
 
 import html
 import math
+import os
+from collections.abc import Sequence
 
 DIP_TEST_NOTE = "Uncalibrated: the dip test is at chance on real recordings."
 SIMULATED_NOTE = "SIMULATED data: it says nothing about accuracy."
@@ -28,6 +30,13 @@ def number(value: float, digits: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def short_names(ch_names: Sequence[str], most: int = 5) -> list[str]:
+    """Fit names into a few letters: ``EXG Channel 3`` becomes ``3`` among its like."""
+    shared = os.path.commonprefix(list(ch_names)).rstrip("0123456789")  # noqa: RUF071
+    n_dropped = len(shared) if max(map(len, ch_names)) > most else 0
+    return [(name[n_dropped:] or name)[-most:] for name in ch_names]
 
 
 def tooltip(text: str) -> str:

@@ -13,7 +13,7 @@ FLAGS = ((_rng.random((N_TIMES, 3)) < 0.01) << _rng.integers(0, 5, (N_TIMES, 3))
 
 @given(
     chunk=st.integers(300, 30_000),
-    kept_seconds=st.sampled_from([60, 480]),
+    kept_seconds=st.sampled_from([60, 480, 50_000]),
     span=st.floats(0.5, 600),
     n_bins=st.integers(40, 1000),
 )
@@ -21,7 +21,7 @@ def test_an_envelope_has_the_true_extremes_and_flags_of_each_bin(chunk, kept_sec
     store = SignalStore(3, kept_seconds)
     for start in range(0, N_TIMES, chunk):
         store.add(start, SAMPLES[start : start + chunk], FLAGS[start : start + chunk])
-    assert store.stop - store.start >= kept_seconds / 2
+    assert store.stop - store.start >= min(kept_seconds / 2, 480)
 
     envelope = store.envelope(store.stop - span, store.stop, n_bins, [2, 0])
     first, size, count = round(125 * envelope.start), round(125 * envelope.step), len(envelope.low)

@@ -1,6 +1,8 @@
 """`rtcomplexity view`, driven from the command line to the keys of its window."""
 
 import csv
+import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -130,3 +132,10 @@ def test_without_a_display_there_is_one_message(cli, recording_file, monkeypatch
     result = cli("view", recording_file)
     assert result.exit_code == 2
     assert "needs a window, but there is no display" in result.output
+
+
+def test_a_full_temporary_disk_is_named_before_the_work_starts(cli, recording_file, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=1000))
+    result = cli("view", recording_file)
+    assert result.exit_code == 2
+    assert "set TMPDIR" in result.output

@@ -43,7 +43,7 @@ class SetupPage(QWidget):
         self.movement = QLineEdit(defaults.movement)
         self.movement.setMaxLength(80)
         # The simulated subject is easy to learn, and nobody wants to watch it for long.
-        share = 0.5 if started.simulated else 1
+        share = 0.6 if started.simulated else 1
         self.rest_minutes = _spin_box(share * defaults.rest_seconds / 60, 0.5, 10, " min")
         self.movement_minutes = _spin_box(share * defaults.movement_seconds / 60, 1.5, 30, " min")
         self.false_per_minute = _spin_box(defaults.false_per_minute, 0.1, 10, " a minute")

@@ -10,7 +10,7 @@ from PyQt5.QtGui import QColor, QImage, QLinearGradient, QPainter, QPaintEvent, 
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._gui import theme
+from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.panels.electrodes import position
 
 _RESOLUTION, _EXTENT = 96, 1.2
@@ -31,7 +31,8 @@ class HeadMap(QWidget):
         if not self.has_head:
             places = dict(enumerate(_in_rows(len(ch_names))))
         self._channels, self._places = list(places), np.array(list(places.values()))
-        self._labels = [ch_names[i] if ch_names[i] in pair else "" for i in places]
+        short = wording.short_names(ch_names)
+        self._labels = [short[i] if ch_names[i] in pair else "" for i in places]
         self._blend, self._opacity = _interpolation(self._places)
         self._table = pg.ColorMap(None, _COLOURS).getLookupTable(nPts=255, alpha=True)
         self._image = QImage()

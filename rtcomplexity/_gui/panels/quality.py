@@ -60,13 +60,13 @@ class _Tiles(QWidget):
     def paintEvent(self, _event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
             painter.setFont(theme.font(11 if self._across <= 6 else 10))
-            for index, name in enumerate(self._ch_names):
+            for index, name in enumerate(wording.short_names(self._ch_names)):
                 tile, is_flagged = self._tile(index), self.flags and self.flags[index]
                 sound = "#173d36" if self.flags else theme.PANEL
                 painter.fillRect(tile, QColor(theme.FLAGGED if is_flagged else sound))
                 if len(self._ch_names) <= _MOST_NAMED:
                     painter.setPen(QColor(theme.BACKGROUND if is_flagged else theme.TEXT))
-                    painter.drawText(tile, theme.CENTRE, name[-5:])
+                    painter.drawText(tile, theme.CENTRE, name)
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         for index, flag in enumerate(self.flags):

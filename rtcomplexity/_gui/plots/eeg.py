@@ -23,7 +23,10 @@ def channel_sets(started: Started) -> dict[str, list[int]]:
     names = started.ch_names
     everything = list(range(len(names)))
     pair, spatial = ([names.index(n) for n in some] for some in (started.pair, started.spatial))
-    sets = {f"All {len(names)} channels": everything, " and ".join(started.pair): pair}
+    sets = {
+        f"All {len(names)} channels" if names[1:] else names[0]: everything,
+        " and ".join(started.pair): pair,
+    }
     if len(names) > _MOST_LEGIBLE:
         used = list(dict.fromkeys(spatial + pair))
         if len(used) > _MOST_LEGIBLE:
@@ -73,13 +76,14 @@ class EegLane(Lane):
         size = int(np.clip(pitch, 9, 12))
         every = math.ceil(size / pitch)
         pair_rows = np.flatnonzero(self._in_pair).tolist()
-        for row, name in enumerate(self.names):
-            in_pair = row in pair_rows
-            if in_pair or not (row % every or any(abs(row - at) < every for at in pair_rows)):
-                painter.setFont(theme.font(size, bold=in_pair))
-                painter.setPen(QColor(theme.TEXT if in_pair else theme.MUTED))
-                middle = box.top() + (row + MARGIN) * pitch
-                text = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, 64)
+        named: list[int] = []
+        for row in (*pair_rows, *range(0, len(self.names), every)):
+            if all(abs(row - other) >= every for other in named):
+                named.append(row)
+                painter.setFont(theme.font(size, bold=row in pair_rows))
+                painter.setPen(QColor(theme.TEXT if row in pair_rows else theme.MUTED))
+                middle, metrics = box.top() + (row + MARGIN) * pitch, painter.fontMetrics()
+                text = metrics.elidedText(self.names[row], Qt.TextElideMode.ElideMiddle, 68)
                 painter.drawText(QRectF(0, middle - 8, box.right() - 6, 16), theme.RIGHT, text)
         self._paint_title(painter, box, pitch)
 

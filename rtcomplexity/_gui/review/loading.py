@@ -2,6 +2,8 @@
 
 import csv
 import math
+import shutil
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._core.tsv import MISSING
 from rtcomplexity._gui.history import History, Mark
 from rtcomplexity._gui.rows import Rows
@@ -16,12 +19,15 @@ from rtcomplexity._live.messages import Started, Trace
 from rtcomplexity._recordings.offline import OfflineRun
 from rtcomplexity._recordings.session import EVENTS, TRACES
 
+_BYTES_A_SAMPLE = 6.5  # a float32 and its flags, and their share of the coarser levels
+
 
 def load_history(run: OfflineRun, as_live: bool, progress: Callable[[float], object]) -> History:
     """With `as_live`, the events and traces are those that the run's session sent."""
     recording, pipeline, session = run.recording, run.pipeline, run.session
     name = session.folder.absolute().name if session else recording.name
     started = Started.of(pipeline, name, bool(session and session.info.simulated))
+    _check_room(len(started.ch_names), recording.duration)
     history = History(started, recording.duration)
     for piece in recording.pieces():
         hops, conditioned = pipeline.push(piece)
@@ -39,6 +45,16 @@ def load_history(run: OfflineRun, as_live: bool, progress: Callable[[float], obj
     history.marks += (Mark(note.onset, "incoming", note.label) for note in recording.annotations)
     history.marks.sort()
     return history
+
+
+def _check_room(n_channels: int, seconds: float) -> None:
+    """A mapped file that outgrows its disk would kill the process without a word."""
+    needed, folder = _BYTES_A_SAMPLE * n_channels * seconds * SFREQ, tempfile.gettempdir()
+    if needed > shutil.disk_usage(folder).free:
+        raise InputError(
+            f"The filtered signal needs {needed / 1e6:.0f} MB in {folder}, which has less room. "
+            "Free some, or set TMPDIR to a folder on another disk."
+        )
 
 
 def _sent_traces(path: Path, columns: list[str]) -> Rows:
