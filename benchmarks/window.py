@@ -24,6 +24,7 @@ from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.setup import load_setup
 from rtcomplexity._gui import wording
 from rtcomplexity._gui.application import start_application
+from rtcomplexity._gui.display import display_problem
 from rtcomplexity._gui.history import History
 from rtcomplexity._gui.live_window import LiveWindow
 from rtcomplexity._gui.pipes import Pipes, follow
@@ -173,6 +174,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=HOURS, help="the length of the review")
     hours = parser.parse_args().hours
+    if problem := display_problem():
+        print(f"Painting off screen, since {problem}")
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
     application = start_application()
     rows = [live_row(20, 1), live_row(20, 0.125), live_row(120, 0.125), live_row(20, 1, True)]
     rows += review_rows(hours)
