@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable, Sequence
 
 from benchmarks.harness import DATA, print_table
+from rtcomplexity._detection.learned.features import KINDS
 from rtcomplexity._detection.setup import load_setup
 from rtcomplexity._evaluation.calibration import calibrate, cross_validate
 from rtcomplexity._evaluation.evaluation import Evaluation, evaluate
 from rtcomplexity._evaluation.fitting import Options
 from rtcomplexity._evaluation.labelled import Labelled, open_labelled
 from rtcomplexity._evaluation.wording import figure, percent
+from rtcomplexity._recordings.recording import Recording
 
 People = dict[str, list[Labelled]]
 
@@ -74,13 +76,25 @@ def rows(people: People) -> list[list[str]]:
     return table
 
 
-def latency_rows(people: People) -> list[list[str]]:
+def option_rows(people: People, variants: dict[str, Options]) -> list[list[str]]:
     table = []
-    for cap in (0.6, 1.0, 1.8):
-        results = [cross_validate(own, Options(max_latency=cap)) for own in people.values()]
-        pooled = Evaluation("", [item for result in results for item in result.detections])
-        table.append(row(f"`--max-latency {cap}`", "all", pooled))
+    for name, options in variants.items():
+        results = [cross_validate(recordings, options) for recordings in people.values()]
+        pooled = Evaluation(name, [item for result in results for item in result.detections])
+        table.append(row(name, "all", pooled))
     return table
+
+
+def forward_row(truth: str, whole: Labelled, cut: float = 250.0) -> list[str]:
+    """Calibrate on the start of a recording and run on what follows, as a session would."""
+    recording, n_before = whole.recording, round(cut * whole.recording.layout.sfreq)
+    before, after = (
+        Recording.from_array(recording.name, recording.layout, recording.read(start, stop))
+        for start, stop in ((0, n_before), (n_before, recording.n_times))
+    )
+    model = calibrate([Labelled(before, whole.onsets[whole.onsets < cut])]).model
+    later = Labelled(after, whole.onsets[whole.onsets >= cut] - cut)
+    return row(f"Calibrated, {truth}", "one", evaluate([later], load_setup(model=model)))
 
 
 def main() -> None:
@@ -91,9 +105,15 @@ def main() -> None:
         n_movements = sum(len(item.onsets) for own in people.values() for item in own)
         print(f"### {title} ({n_movements} movements)\n")
         print_table(HEADER, rows(people))
+    if feet := {title: people["one"][0] for title, people in found.items() if "foot" in title}:
+        print("### Self-paced foot, calibrated on the first 250 s and run on the last 150 s\n")
+        print_table(HEADER, [forward_row(t.partition(", ")[2], one) for t, one in feet.items()])
     if executed := found.get("Executed fist"):
         print("### Latency against hits, executed fist\n")
-        print_table(HEADER, latency_rows(executed))
+        caps = {f"`--max-latency {cap}`": Options(max_latency=cap) for cap in (0.6, 1.0, 1.8)}
+        print_table(HEADER, option_rows(executed, caps))
+        print("### Each kind of feature alone, executed fist\n")
+        print_table(HEADER, option_rows(executed, {f"`{k}`": Options(kinds=(k,)) for k in KINDS}))
         recordings, start = next(iter(executed.values())), time.process_time()
         calibrate(recordings)
         minutes = sum(item.recording.duration for item in recordings) / 60

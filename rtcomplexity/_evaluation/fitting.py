@@ -18,6 +18,10 @@ from rtcomplexity._evaluation.templates import DELAYS, RECIPES, MatchedFilter, f
 from rtcomplexity._evaluation.thresholds import Tradeoff
 
 _MIXTURE_SHRINKAGE = 0.2
+# How far each kind's score rises at a movement in most people, and how many of the person's own
+# movements that knowledge is worth.
+_USUAL_RISE: dict[Kind, float] = {"slow": 1.5, "rhythms": 1.0, "omega": 0.0}
+_PRIOR_MOVEMENTS = 10
 # Every further delay is a further chance of a false marker. So a delay short of the longest is
 # used only if it finds this share of the movements by itself.
 _GOOD_ENOUGH = 0.75
@@ -86,7 +90,7 @@ def fit(material: Material, train: Bools, options: Options) -> Fit:
         for index, (kind, matched) in enumerate(filters.items()):
             held_out[block, :, index] = matched.scores(_frames(material, kind))[block]
 
-    mixtures, gains = _mix(material, held_out, train & material.can_decide)
+    mixtures, gains = _mix(material, held_out, train & material.can_decide, options)
     mixed = np.einsum("tdk,dk->td", held_out, mixtures)
     rows = _choose_delays(material, mixed, train, options)
     tradeoff = Tradeoff(material, mixed[:, rows].max(axis=1), train)
@@ -111,12 +115,15 @@ def _fit_filters(material: Material, train: Bools, options: Options) -> dict[Kin
     }
 
 
-def _mix(material: Material, held_out: Floats, within: Bools) -> tuple[Floats, Floats]:
+def _mix(
+    material: Material, held_out: Floats, within: Bools, options: Options
+) -> tuple[Floats, Floats]:
     """Return each kind's weight, and what it adds to the score at a movement, at each delay.
 
-    This is a linear discriminant with no negative weight, so a useless kind drops out.
+    This is a linear discriminant with no negative weight, so a useless kind does no harm.
     """
     mixtures, gains = np.zeros((2, *held_out.shape[1:]))
+    usual = np.array([_USUAL_RISE[kind] for kind in options.kinds])
     for row, delay in enumerate(DELAYS):
         decisions = np.minimum(material.onset_hops + delay, len(within) - 1)
         decisions = decisions[within[decisions]]
@@ -126,8 +133,9 @@ def _mix(material: Material, held_out: Floats, within: Bools) -> tuple[Floats, F
         rise = held_out[decisions, row].mean(axis=0) - background.mean(axis=0)
         covariance = np.atleast_2d(np.cov(background.T)) + 1e-9 * np.eye(len(rise))
         root = np.linalg.cholesky(shrunk(covariance, _MIXTURE_SHRINKAGE))
+        expected = np.average([rise, usual], axis=0, weights=[len(decisions), _PRIOR_MOVEMENTS])
         # If nothing rises, the small constant leaves an even mixture, which scores at chance.
-        mixture = nnls(root.T, np.linalg.solve(root, rise))[0] + 1e-6
+        mixture = nnls(root.T, np.linalg.solve(root, expected))[0] + 1e-6
         mixtures[row] = mixture / np.sqrt(mixture @ covariance @ mixture)
         gains[row] = mixtures[row] * rise
     return mixtures, gains

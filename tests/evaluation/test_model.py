@@ -1,6 +1,7 @@
 """A calibrated model at work: other amplifiers, faults, and its file."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.learned.features import band_pass
 from rtcomplexity._detection.learned.model import load_model
 from rtcomplexity._detection.learned.projection import Projection
+from rtcomplexity._detection.learned.scorer import ModelScorer
 from rtcomplexity._evaluation.scoring import match
 
 
@@ -117,6 +119,14 @@ def test_the_file_gives_the_same_model(model, tmp_path):
         model.save(path)
     assert load_model(path) == model
     assert [file.name for file in path.parent.iterdir()] == ["model.json"]
+
+
+def test_a_version_1_file_keeps_its_meaning():
+    """If this fails, users' saved models have changed: the format needs a new version."""
+    scorer = ModelScorer(load_model(Path(__file__).with_name("version_1.json")))
+    chirps = np.sin(np.arange(300 * 15 * 3.0).reshape(300, 15, 3) ** 2 / 1000)
+    scores = [scorer.step(hop, np.zeros((15, 3), np.uint8)).score for hop in chirps]
+    assert scores[99::100] == pytest.approx([-1.27835, -3.65725, 4.28492], abs=1e-4)
 
 
 def test_saving_never_replaces_another_kind_of_file(model, tmp_path):
