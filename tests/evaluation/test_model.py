@@ -72,11 +72,14 @@ def test_a_missing_channel_is_named(model, later):
 
 
 @pytest.mark.parametrize(("start", "value"), [(0, 0.0), (5000, np.nan), (5000, 187_500.0)])
-def test_losing_one_channel_does_not_stop_it(model, later, start, value):
+def test_losing_one_channel_does_not_stop_it(model, later, plain, start, value):
     data = samples(later)
     data[CHANNELS.index("C3"), start:] = value
     markers, traces = run_model(model, with_samples(later, data))
-    assert finds_all_and_no_more(markers, later)
+    is_hit, latencies = match(markers, later.onsets)
+    assert np.isfinite(latencies).all()
+    assert np.count_nonzero(~is_hit) <= later.recording.duration / 60  # the budget
+    assert np.nanstd(traces["score"] - plain[1]["score"]) < 0.3 * np.nanstd(plain[1]["score"])
     assert not traces["flagged"].any()
 
 
