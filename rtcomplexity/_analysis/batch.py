@@ -136,7 +136,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise InputError(
-            "--dask needs Dask. Install it with: pip install 'rtcomplexity[dask]'"
+            '--dask needs Dask. In the checkout, run: pip install ".[dask]"'
         ) from error
     try:
         return Client(address, timeout=_CONNECT_SECONDS)

@@ -1,11 +1,27 @@
 """Options that several commands share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
+
+class _Positive(click.ParamType):
+    """Unlike click's FloatRange, it refuses NaN and keeps its bounds out of the help."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not 1e-6 <= number <= 1e9:
+            self.fail(f"give an ordinary number above 0, not {value}.", param, ctx)
+        return number
+
+
 PATH = click.Path(path_type=Path)
-POSITIVE = click.FloatRange(min=0, max=1e9, min_open=True)
+POSITIVE = _Positive()
 
 
 def comma_separated(
