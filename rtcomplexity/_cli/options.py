@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 
-class _Positive(click.ParamType):
+class _Positive(click.types.FloatParamType):
     """Unlike click's FloatRange, it refuses NaN and keeps its bounds out of the help."""
 
     name = "number"
@@ -14,7 +14,7 @@ class _Positive(click.ParamType):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        number = click.FLOAT.convert(value, param, ctx)
+        number = super().convert(value, param, ctx)
         if not 1e-6 <= number <= 1e9:
             self.fail(f"give an ordinary number above 0, not {value}.", param, ctx)
         return number
