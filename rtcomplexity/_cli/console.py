@@ -2,10 +2,12 @@
 
 import io
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
@@ -13,7 +15,18 @@ from tqdm import tqdm
 class _ConsoleHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(printable(prefix + record.getMessage()), file=sys.stderr)
+        with surviving(sys.stderr):
+            tqdm.write(printable(prefix + record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def surviving(stream: TextIO) -> Iterator[None]:
+    """Give up a stream that fails, as a closed pipe or a log on a full disk does, and go on."""
+    try:
+        yield
+    except OSError:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextmanager

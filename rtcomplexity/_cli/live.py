@@ -2,13 +2,14 @@
 
 import logging
 import math
-import signal
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import click
 
+from rtcomplexity._cli.interrupts import one_interrupt
 from rtcomplexity._cli.status_line import StatusLine
 from rtcomplexity._detection.setup import Setup
 from rtcomplexity._gui.display import display_problem
@@ -18,7 +19,7 @@ from rtcomplexity._live.mailbox import Mailbox, Watchers
 from rtcomplexity._live.messages import Signal
 from rtcomplexity._live.run import LiveRun
 from rtcomplexity._live.worker import Wanted
-from rtcomplexity._recordings.session_writer import SessionWriter
+from rtcomplexity._recordings.session_writer import SessionWriter, refuse_session_in
 
 logger = logging.getLogger(__name__)
 
@@ -37,10 +38,12 @@ def run_live(
     headless: bool,
     duration: float | None,
     watchers: Watchers,
-    session: SessionWriter | None = None,
+    out: Path | None = None,
     marker_streams: Sequence[str] = (),
 ) -> None:
     """Detect until the time is up, the window closes, or the user presses Ctrl-C."""
+    if out:
+        refuse_session_in(out)
     if setup.model is None:
         logger.info(_DIP_TEST_NOTE)
     if not headless and (problem := display_problem()):
@@ -57,20 +60,18 @@ def run_live(
         if window:
             stack.callback(window.close)
         run = LiveRun(finder, wanted, setup, prefix, watchers)
+        stack.enter_context(one_interrupt())
         stack.callback(terminal.erase)
         stack.callback(show_reports)
         stack.enter_context(_logging_to(watchers))
         if window:
             window.serve(run)
-        if session:
-            run.record(session, marker_streams)
+        if out:
+            run.record(SessionWriter(out), marker_streams)
         name = f"the stream '{wanted.name}'" if wanted.name else "an EEG stream"
-        logger.info("Listening for %s. Markers go to %s-events. Ctrl-C stops.", name, prefix)
-        # A service manager's request to stop should save the session as Ctrl-C does.
-        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, earlier)
         deadline = time.monotonic() + (duration or math.inf)
         with run, suppress(KeyboardInterrupt):
+            logger.info("Listening for %s. Markers go to %s-events. Ctrl-C stops.", name, prefix)
             while time.monotonic() < deadline and not run.wait(0.05):
                 show_reports()
     _sum_up(run, terminal)

@@ -31,6 +31,15 @@ def comma_separated(
     return None if value is None else tuple(part.strip() for part in value.split(","))
 
 
+def stream_name(
+    _context: click.Context, _parameter: click.Parameter, name: str | None
+) -> str | None:
+    """Check the name for an outlet."""
+    if name is not None and not (name.strip() and name.isprintable()):
+        raise click.BadParameter("give a name of ordinary letters, digits and signs.")
+    return name
+
+
 sfreq = click.option(
     "--sfreq", type=POSITIVE, metavar="HZ", help="The sampling rate, if it is missing or wrong."
 )

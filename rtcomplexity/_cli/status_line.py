@@ -4,8 +4,9 @@ import math
 import shutil
 import sys
 import time
+from typing import TextIO
 
-from rtcomplexity._cli.console import printable
+from rtcomplexity._cli.console import printable, surviving
 from rtcomplexity._core.flags import describe
 from rtcomplexity._live import messages
 
@@ -32,7 +33,7 @@ class StatusLine:
             case messages.Detection(moment, label, score):
                 kind = "score" if self._started and self._started.calibrated else "p"
                 self.erase()
-                print(f"{moment:9.2f} s  {label}  ({kind} = {score:.3g})", flush=True)
+                _write(sys.stdout, f"{moment:9.2f} s  {label}  ({kind} = {score:.3g})\n")
             case messages.Notice(text, warning):
                 self._say("Warning: " * warning + text)
             case messages.RecordingEnded(folder, problem):
@@ -45,18 +46,18 @@ class StatusLine:
 
     def erase(self) -> None:
         if self._drawn:
-            print(" " * self._drawn, end="\r", file=sys.stderr, flush=True)
+            _write(sys.stderr, " " * self._drawn + "\r")
             self._drawn = 0
 
     def _say(self, text: str) -> None:
         self.erase()
-        print(printable(text), file=sys.stderr)
+        _write(sys.stderr, printable(text) + "\n")
 
     def _draw(self, status: messages.Status) -> None:
         text = printable(" | ".join(self._fields(status)))
         if sys.stderr.isatty():
             text = text[: shutil.get_terminal_size().columns - 1]
-            print(text.ljust(self._drawn), end="\r", file=sys.stderr, flush=True)
+            _write(sys.stderr, text.ljust(self._drawn) + "\r")
             self._drawn = len(text)
         elif status.state != "waiting" and time.monotonic() > self._log_due:
             self._log_due = time.monotonic() + _LOG_INTERVAL
@@ -75,6 +76,11 @@ class StatusLine:
         if math.isfinite(status.measured_sfreq):
             fields.append(f"{status.measured_sfreq:.0f} Hz")
         return [*fields, f"{status.n_lost} lost"]
+
+
+def _write(stream: TextIO, text: str) -> None:
+    with surviving(stream):
+        print(text, end="", file=stream, flush=True)
 
 
 def _trace_fields(started: messages.Started, trace: messages.Trace) -> list[str]:

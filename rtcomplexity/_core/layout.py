@@ -1,5 +1,6 @@
 """What a stream or a file says about its channels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,6 +8,8 @@ from rtcomplexity._core.errors import InputError
 
 # The source_id of each of a run's outlets starts with this, on the network and in a recording.
 OUR_SOURCE = "rtcomplexity:"
+# The stream types that programs give their markers.
+MARKER_TYPE = re.compile("mark|event|trig|stim", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

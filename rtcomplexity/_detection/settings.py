@@ -23,7 +23,8 @@ def _check_band(band: tuple[float, float]) -> tuple[float, float]:
 
 
 def _check_pair(pair: tuple[str, ...]) -> tuple[str, ...]:
-    if len(pair) not in (1, 2) or len({canonical(name).casefold() for name in pair}) < len(pair):
+    distinct = {canonical(name).casefold() for name in pair} - {""}
+    if len(pair) not in (1, 2) or len(distinct) < len(pair):
         raise ValueError(f"{list(pair)} must name two different channels, or one alone.")
     return pair
 

@@ -69,7 +69,7 @@ class WindowLink:
             for line in pipe:
                 try:
                     request = decode(line)
-                except ValueError:
+                except (ValueError, TypeError, KeyError):
                     continue  # a library's chatter, or a line that a crash cut short
                 opened |= isinstance(request, Ready)
                 run.handle(request)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import pylsl
 
+from rtcomplexity._core.layout import MARKER_TYPE
+
 NOTHING_IN_SIGHT = (
     "No LSL stream is in sight. Start the amplifier's LSL program; if it runs on another "
     "computer, check that both share a network and that no firewall blocks LSL."
@@ -47,7 +49,8 @@ class Stream:
 
     @property
     def is_markers(self) -> bool:
-        return self.is_text or (self.sfreq == 0 and self.n_channels == 1 and not self.is_eeg)
+        is_lone_number = self.sfreq == 0 and self.n_channels == 1 and not self.is_eeg
+        return self.is_text or is_lone_number or bool(MARKER_TYPE.search(self.kind))
 
     @property
     def rate(self) -> str:

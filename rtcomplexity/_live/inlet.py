@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 import pylsl
@@ -25,19 +26,28 @@ _RING_SECONDS, _RING_VALUES = 30, 1 << 22
 _BACKLOG_SECONDS, _BACKLOG_VALUES = 600, 1 << 26
 _BATCH_SECONDS = 0.03
 _PULL_TIMEOUT = 0.05
+_TURN = 0.2
+
+Result = TypeVar("Result")
 
 
 class Inlet:
     """Raises one of `CONNECTION_ERRORS` if the stream is gone before it is open."""
 
-    def __init__(self, stream: Stream, sfreq: float | None, labels: Sequence[str] | None) -> None:
-        self.stream = stream
+    def __init__(
+        self,
+        stream: Stream,
+        sfreq: float | None,
+        labels: Sequence[str] | None,
+        stopping: threading.Event,
+    ) -> None:
+        self.stream, self._stopping = stream, stopping
         check_size(f"Stream '{stream.name}'", stream.n_channels, sfreq or stream.sfreq or 1)
         values_a_second = stream.n_channels * (sfreq or stream.sfreq or 1)
         backlog = max(10, min(_BACKLOG_SECONDS, int(_BACKLOG_VALUES / values_a_second)))
         # liblsl's own recovery would keep the old header, even if the channels had changed.
         self._inlet = pylsl.StreamInlet(stream.info, backlog, recover=False, as_numpy=True)
-        self.header = read_header(self._inlet.info(PATIENCE))
+        self.header = read_header(self._patiently(self._inlet.info))
         self.layout = self.header.layout.overridden(sfreq, labels)
         if not self.layout.sfreq:
             raise InputError(
@@ -56,7 +66,7 @@ class Inlet:
     def open(self, samples_until_hop: Callable[[int], int]) -> None:
         """Start receiving. The argument says how many samples follow the n-th until a hop ends."""
         self._samples_until_hop = samples_until_hop
-        self._inlet.open_stream(PATIENCE)
+        self._patiently(self._inlet.open_stream)
         self._thread.start()
 
     @property
@@ -64,16 +74,25 @@ class Inlet:
         """Whether the sender has gone. The ring may still hold samples."""
         return not self._thread.is_alive()
 
-    def clock_correction(self, timeout: float = 0.0) -> float:
+    def clock_correction(self, *, wait: bool = False) -> float:
         """Return what to add to the sender's stamps. The first estimate takes about 0.6 s."""
         with suppress(*CONNECTION_ERRORS):
-            self._correction = self._inlet.time_correction(timeout)
+            estimate = self._inlet.time_correction
+            self._correction = self._patiently(estimate) if wait else estimate(0.0)
         return self._correction
 
     def close(self) -> None:
         self._closing = True
         if self._thread.is_alive():
             self._thread.join()
+
+    def _patiently(self, call: Callable[[float], Result]) -> Result:
+        """Wait for liblsl in short turns, so that a request to stop is not kept waiting."""
+        deadline = time.monotonic() + PATIENCE
+        while time.monotonic() < deadline and not self._stopping.is_set():
+            with suppress(LslTimeoutError):
+                return call(_TURN)
+        raise LslTimeoutError
 
     def _fill(self) -> None:
         try:
@@ -101,7 +120,7 @@ class Inlet:
 
     def _measure_rate(self) -> str:
         arrivals, counts, deadline = [], [], time.monotonic() + 2.5
-        while time.monotonic() < deadline:
+        while time.monotonic() < deadline and not self._stopping.is_set():
             if count := len(self._inlet.pull_chunk(0.1, min_samples=1)[1]):
                 arrivals.append(time.monotonic())
                 counts.append(count)

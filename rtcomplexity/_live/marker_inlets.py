@@ -7,7 +7,6 @@ from contextlib import suppress
 
 import pylsl
 
-from rtcomplexity._live.clock import PAST
 from rtcomplexity._live.discovery import Finder, Stream
 from rtcomplexity._live.header import read_header
 from rtcomplexity._live.inlet import CONNECTION_ERRORS, PATIENCE
@@ -15,6 +14,8 @@ from rtcomplexity._live.inlet import CONNECTION_ERRORS, PATIENCE
 logger = logging.getLogger(__name__)
 
 ALL = "all"
+# How old a marker can be on our own clock: it may have waited out a long stall of this process.
+_AGE_RANGE = (-3.0, 3600.0)
 
 
 def is_asked_for(stream: Stream, names: Collection[str]) -> bool:
@@ -41,7 +42,7 @@ class MarkerInlets:
     def report_absent(self) -> None:
         """Warn of each stream that was asked for by name and is not there."""
         for name in sorted(self.wanted - {ALL}):
-            if not any(stream.answers_to(name) for stream in self._finder.streams()):
+            if not any(s.is_markers and s.answers_to(name) for s in self._finder.streams()):
                 logger.warning(
                     "There is no marker stream '%s' yet. It is saved from when it appears; "
                     "`rtcomplexity streams` lists the names.",
@@ -71,13 +72,25 @@ class MarkerInlets:
             keeps_own_pace = read_header(inlet.info(PATIENCE)).speed != 1
             logger.info("Receiving markers from %s.", stream.name)
             inlet.time_correction(PATIENCE)
+            latest, warned = "", False
             while not self._closing.is_set():
                 values, stamp = inlet.pull_sample(0.2)
-                if stamp is not None:
-                    stamp += inlet.time_correction(PATIENCE)
-                    if not keeps_own_pace and abs(stamp - pylsl.local_clock()) > PAST:
-                        stamp = pylsl.local_clock()
-                    self._deliver(stream, stamp, " ".join(map(_as_text, values)))
+                if stamp is None:
+                    continue
+                earlier, latest = latest, " ".join(map(_as_text, values))
+                # A sampled trigger line marks an event only when it changes to another code.
+                if stream.sfreq and not stream.is_text and (latest == earlier or not values.any()):
+                    continue
+                stamp += inlet.time_correction(PATIENCE)
+                now = pylsl.local_clock()
+                if not (keeps_own_pace or _AGE_RANGE[0] < now - stamp < _AGE_RANGE[1]):
+                    if not warned:
+                        logger.warning(
+                            "%s keeps another clock, so its markers are timed as they arrive.",
+                            stream.name,
+                        )
+                    stamp, warned = now, True
+                self._deliver(stream, stamp, latest)
         del self._following[stream.uid]
 
 

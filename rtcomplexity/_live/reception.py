@@ -3,60 +3,76 @@
 import logging
 import math
 
+import numpy as np
 import pylsl
 
 from rtcomplexity._live.clock import LocalClock
-from rtcomplexity._live.inlet import PATIENCE, Inlet
+from rtcomplexity._live.inlet import Inlet
 from rtcomplexity._live.rate import RateMeter
+from rtcomplexity._live.ring import Block
 from rtcomplexity._live.track import Track
 
 logger = logging.getLogger(__name__)
 
 _SILENCE = 1.5
 _SECONDS_TO_LEARN_CLOCK = 0.25
+# A burst is over when nothing has come for longer than the inlet holds samples back.
+_BURST_PAUSE, _LONGEST_BURST = 0.07, 0.2
 
 
 class Reception:
-    """One connection's samples, from its ring buffer to a track. Making it opens the inlet."""
+    """One connection's samples, out of its ring buffer. Making it opens the inlet."""
 
     def __init__(self, inlet: Inlet, track: Track) -> None:
         self.inlet = inlet
         self.rate = RateMeter(inlet.layout.sfreq, inlet.header.speed)
         self.silent = False
-        self._clock: LocalClock | None = None
-        self._n_taken = 0
-        # Read by the inlet's thread, so the two change together.
-        self._alignment = track.pipeline, track.position
-        self._opened = pylsl.local_clock()
+        self.n_taken = 0
+        self._clock = LocalClock(inlet.layout.sfreq, inlet.header.speed)
+        self.align(track)
         inlet.open(self._samples_until_hop)
+        self._clock.correction = inlet.clock_correction(wait=True)
+        self._opened = self._checked = pylsl.local_clock()
 
-    def pass_on(self, track: Track, timeout: float) -> bool:
-        """Feed the track the next block, and tell whether there was one."""
-        inlet, sfreq = self.inlet, self.inlet.layout.sfreq
-        at_least = 1 if self._clock or inlet.ended else math.ceil(_SECONDS_TO_LEARN_CLOCK * sfreq)
-        if not (block := inlet.ring.take(timeout, at_least)):
-            return False
-        if self._clock is None:
-            self._clock = LocalClock(
-                sfreq, inlet.header.speed, inlet.first_arrival, track.last_stamp
-            )
-            self._clock.correction = inlet.clock_correction(PATIENCE)
-        track.feed(block, self._clock.convert(block.stamps, inlet.last_arrival))
-        self._n_taken += len(block.stamps)
-        self._alignment = track.pipeline, track.position - self._n_taken
-        return True
+    def take(self, timeout: float) -> tuple[Block, bool] | None:
+        """Return the next block, and whether its stamps may hold a gap."""
+        inlet, clock = self.inlet, self._clock
+        learning = math.ceil(_SECONDS_TO_LEARN_CLOCK * inlet.layout.sfreq)
+        if not (block := inlet.ring.take(timeout, 1 if self.n_taken or inlet.ended else learning)):
+            return None
+        if not self.n_taken:
+            clock.learn(block.stamps, inlet.first_arrival, inlet.last_arrival)
+        before = clock.previous
+        if jumps := clock.convert(block.stamps):
+            block = self._with_rest_of_burst(block)
+            clock.mend(block.stamps, before, inlet.last_arrival)
+        self.n_taken += len(block.stamps)
+        return block, jumps
+
+    def align(self, track: Track) -> None:
+        """Tell the inlet's thread where hops end, once the track has all that was taken."""
+        self._alignment = track.pipeline, track.position - self.n_taken
 
     def check_health(self) -> None:
-        inlet = self.inlet
-        if self._clock:
-            self._clock.correction = inlet.clock_correction()
-            self.rate.update(inlet.last_arrival, inlet.ring.n_written)
-        heard = inlet.last_arrival if inlet.ring.n_written else self._opened + 1
-        was_silent, self.silent = self.silent, pylsl.local_clock() - heard > _SILENCE
+        inlet, now = self.inlet, pylsl.local_clock()
+        we_stalled, self._checked = now - self._checked > 1, now
+        self._clock.correction = inlet.clock_correction()
+        if self.n_taken:
+            self.rate.update(inlet.last_arrival, self._clock.previous, inlet.ring.n_written)
+        heard = inlet.last_arrival if inlet.ring.n_written else self._opened
+        was_silent, self.silent = self.silent, now - heard > _SILENCE and not we_stalled
         if self.silent and not was_silent:
             logger.warning("%s has fallen silent. Check the amplifier.", inlet.stream.name)
         elif was_silent and not self.silent:
             logger.info("%s is sending again.", inlet.stream.name)
+
+    def _with_rest_of_burst(self, block: Block) -> Block:
+        """Only what follows a pause shows whether samples were lost or merely late."""
+        parts, deadline = [block.copy()], pylsl.local_clock() + _LONGEST_BURST
+        while pylsl.local_clock() < deadline and (more := self.inlet.ring.take(_BURST_PAUSE)):
+            self._clock.convert(more.stamps)
+            parts.append(more.copy())
+        return Block(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _samples_until_hop(self, n_written: int) -> int:
         pipeline, offset = self._alignment

@@ -15,6 +15,9 @@ class Block(NamedTuple):
     samples: NDArray[Any]  # (n_times, n_channels), in the stream's own type
     stamps: Floats
 
+    def copy(self) -> "Block":
+        return Block(self.samples.copy(), self.stamps.copy())
+
 
 class RingBuffer:
     """For one writer and one reader. When it is full the writer waits: nothing is overwritten."""

@@ -4,6 +4,8 @@ import logging
 import time
 from collections import deque
 
+import pylsl
+
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import OUR_SOURCE
 from rtcomplexity._live.discovery import NOTHING_IN_SIGHT, Finder, Stream, eeg_candidates
@@ -24,6 +26,7 @@ class Selection:
         self.name = name
         self._previous: Stream | None = None
         self._namesakes: set[str] = set()
+        self._in_sight: tuple[float, list[Stream]] = 0.0, []
         self._finder, self._watchers = finder, watchers
         self._set_aside: deque[tuple[str, float]] = deque(maxlen=64)
         self._hint_at = time.monotonic() + _HINT_AFTER
@@ -31,9 +34,26 @@ class Selection:
     def remember(self, stream: Stream) -> None:
         """From now on only this sender will do."""
         if self._previous is None:
-            ids = {name for s in self._finder.streams() for name in (s.uid, s.source_id)}
-            self._namesakes = ids - {"", stream.uid, stream.source_id}
+            self._rule_out(self._finder.streams(), stream)
+        elif stream.source_id != self._previous.source_id:
+            logger.warning(
+                "%s is back with another id. Check that it is the same amplifier.", stream.name
+            )
         self._previous = stream
+
+    def note_namesakes(self, last_arrival: float) -> None:
+        """A stream that was in sight while ours went on sending is another sender's."""
+        assert self._previous
+        seen_at, streams = self._in_sight
+        if last_arrival > seen_at:
+            self._rule_out(streams, self._previous)
+        # Looking takes time from the worker, and a restart needs more than a second anyway.
+        if (now := pylsl.local_clock()) > seen_at + 1:
+            self._in_sight = now, self._finder.streams()
+
+    def _rule_out(self, streams: list[Stream], ours: Stream) -> None:
+        ids = {name for s in streams if s.name == ours.name for name in (s.uid, s.source_id)}
+        self._namesakes |= ids - {"", ours.uid, ours.source_id}
 
     def set_aside(self, stream: Stream, seconds: float = _RETRY_AFTER) -> None:
         self._set_aside.append((stream.uid, time.monotonic() + seconds))

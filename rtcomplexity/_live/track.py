@@ -35,6 +35,11 @@ class Track:
         """Return the seconds from the first sample at a local LSL time near the present."""
         return (self.position - 1) / self.pipeline.layout.sfreq + stamp - self.last_stamp
 
+    def shows_as_gap(self, stamp: float) -> bool:
+        """Tell whether a new connection's first stamp sets it apart from what came before."""
+        missing = missing_before(np.array([stamp]), self.last_stamp, self.pipeline.layout.sfreq)
+        return not self.position or bool(missing[0])
+
     def feed(self, block: Block, may_have_gap: bool) -> None:
         """Take a block whose stamps are local."""
         recordings = self._publisher.recordings

@@ -29,6 +29,6 @@ def warm_up(setup: Setup) -> None:
         n_times = setup.settings.window.n_times + round(5 * SFREQ)
         noise = np.random.default_rng(0).standard_normal((len(names), n_times))
         Pipeline(layout, rehearsal).push(noise)
-        LocalClock(SFREQ, 1.0, 0.0, np.nan).convert(np.zeros(2), 0.0)
+        LocalClock(SFREQ, 1.0).convert(np.zeros(2))
     finally:
         explanation.cancel()

@@ -38,6 +38,7 @@ class Wanted:
     name: str | None = None
     sfreq: float | None = None
     labels: Sequence[str] | None = None
+    is_demo: bool = False
 
 
 class Worker:
@@ -50,12 +51,12 @@ class Worker:
         self.can_ask = False  # whether a window is there to choose a stream or a pair
         self.stopping = threading.Event()
         self.watchers = watchers
-        self.outlets = Outlets(prefix, setup)
+        self.outlets = Outlets(prefix, setup, wanted.is_demo)
         self.recordings = Recordings(prefix, watchers)
         self.selection = Selection(finder, wanted.name, watchers)
         self.marker_inlets = MarkerInlets(finder, self.outlets.source, self._receive_marker)
         self.track: Track | None = None
-        self._wanted = wanted
+        self._finder, self._wanted = finder, wanted
         self._publisher = Publisher(self.outlets, watchers, self.recordings)
         self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._reception: Reception | None = None
@@ -99,14 +100,17 @@ class Worker:
 
     def _follow(self, stream: Stream) -> None:
         try:
-            inlet = Inlet(stream, self._wanted.sfreq, self._wanted.labels)
+            inlet = Inlet(stream, self._wanted.sfreq, self._wanted.labels, self.stopping)
             if self._set_up_for(inlet):
                 self._receive(inlet)
         except CONNECTION_ERRORS:
-            logger.warning(
-                "%s was found but does not answer. Is a firewall in the way?", stream.name
-            )
+            if not self.stopping.is_set():
+                logger.warning(
+                    "%s is in sight but does not answer. Check the firewall.", stream.name
+                )
         except InputError as error:
+            if self.stopping.is_set():
+                return
             if self.track is None:
                 raise
             logger.warning("%s came back changed, and is refused. %s", stream.name, error)
@@ -156,17 +160,18 @@ class Worker:
     def _receive(self, inlet: Inlet) -> None:
         """Detect until the sender goes, another takes its place, or the run is stopped."""
         assert self.track
-        self._reception = reception = Reception(inlet, self.track)
-        self.marker_inlets.report_absent()
         try:
+            self._reception = reception = Reception(inlet, self.track)
+            self.marker_inlets.report_absent()
+            self.outlets.report_twin(self._finder.streams())
             while not (inlet.ended or self.stopping.is_set()):
-                reception.pass_on(self.track, _TICK)
+                self._pass_on(reception, _TICK)
                 self._keep_house()
                 # A sender whose computer went down closes nothing: it just stays silent.
                 if reception.silent and self.selection.has_successor():
                     break
             inlet.close()
-            while reception.pass_on(self.track, timeout=0):
+            while self._pass_on(reception, timeout=0):
                 pass
         finally:
             inlet.close()
@@ -175,6 +180,23 @@ class Worker:
             raise inlet.failure
         if not self.stopping.is_set():
             logger.warning("%s has gone. Waiting for it to come back.", inlet.stream.name)
+
+    def _pass_on(self, reception: Reception, timeout: float) -> bool:
+        """Feed the track the next block, and tell whether there was one."""
+        is_first = not reception.n_taken
+        if not (taken := reception.take(timeout)):
+            return False
+        block, may_have_gap = taken
+        assert self.track
+        if is_first and not self.track.shows_as_gap(block.stamps[0]):
+            # The seam must not pass for signal, here or in the recording.
+            logger.warning("The new stamps do not follow a pause. Detection starts anew.")
+            threshold = self.track.pipeline.threshold
+            self.use_setup(self.setup)
+            self.track.pipeline.threshold = threshold
+        self.track.feed(block, may_have_gap)
+        reception.align(self.track)
+        return True
 
     def _receive_marker(self, stream: Stream, stamp: float, label: str) -> None:
         def deliver() -> None:
@@ -189,6 +211,7 @@ class Worker:
             self._status_due = time.monotonic() + _STATUS_INTERVAL
             if self._reception:
                 self._reception.check_health()
+                self.selection.note_namesakes(self._reception.inlet.last_arrival)
             self.watchers.post(self._status(self.track))
 
     def _do_jobs(self) -> None:

@@ -1,6 +1,6 @@
 """Writing what `detect` found."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -25,17 +25,17 @@ class Totals(NamedTuple):
 
 def write_results(pipeline: Pipeline, hops: Iterable[Hop], folder: Path) -> Totals:
     """Write the three tables. Earlier results are replaced only once the new ones are whole."""
-    _claim(folder)
+    headers = {
+        EVENTS: Event._fields,
+        TRACES: pipeline.columns,
+        QUALITY: ("time", "channel", "quality"),
+    }
+    _claim(folder, headers)
     n_hops = n_flagged = n_events = 0
     flags = np.zeros(len(pipeline.montage.ch_names), np.uint8)
     with ExitStack() as stack:
         events, traces, quality = (
-            stack.enter_context(_table(folder / name, header))
-            for name, header in (
-                (EVENTS, Event._fields),
-                (TRACES, pipeline.columns),
-                (QUALITY, ("time", "channel", "quality")),
-            )
+            stack.enter_context(_table(folder / name, header)) for name, header in headers.items()
         )
         for hop in hops:
             traces.write(tsv_line(pipeline.row(hop)))
@@ -53,7 +53,7 @@ def write_results(pipeline: Pipeline, hops: Iterable[Hop], folder: Path) -> Tota
     return Totals(n_hops, n_flagged, n_events)
 
 
-def _claim(folder: Path) -> None:
+def _claim(folder: Path, headers: Mapping[str, Sequence[str]]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -62,10 +62,11 @@ def _claim(folder: Path) -> None:
         ) from error
     if (folder / SESSION).exists():
         raise InputError(f"{folder} holds a session, which is never overwritten. Change --out.")
-    if (folder / EVENTS).exists():
-        with (folder / EVENTS).open("rb") as file:
-            if file.readline(200).decode("ascii", "replace").split() != list(Event._fields):
-                raise InputError(f"{folder / EVENTS} is not ours to replace. Change --out.")
+    for name, header in headers.items():
+        if (folder / name).exists():
+            with (folder / name).open(encoding="utf-8", errors="replace") as file:
+                if file.readline(200).split()[:5] != list(header[:5]):
+                    raise InputError(f"{folder / name} is not ours to replace. Change --out.")
 
 
 @contextmanager

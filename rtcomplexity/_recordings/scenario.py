@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels import find_channels
 from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.limits import check_size
 from rtcomplexity._core.schema import AnyCase, Table, load_toml
 from rtcomplexity._core.shipped import file_or_shipped
 from rtcomplexity._recordings.reading import open_recording
@@ -95,7 +96,9 @@ def load_source(
     if not scenario.is_simulated:
         return scenario, open_recording(path, sfreq, labels)
     recording = simulate(scenario.duration, sfreq=scenario.sfreq, seed=scenario.seed)
-    return scenario, replace(recording, layout=recording.layout.overridden(sfreq, labels))
+    layout = recording.layout.overridden(sfreq, labels)
+    check_size("The simulation", layout.n_channels, layout.sfreq)
+    return scenario, replace(recording, layout=layout)
 
 
 def fault_rows(fault: Fault, layout: Layout) -> list[int]:

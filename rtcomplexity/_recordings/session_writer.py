@@ -1,6 +1,5 @@
 """Saving a session as it happens."""
 
-import tempfile
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -32,24 +31,25 @@ class Source(NamedTuple):
     simulated: bool
 
 
+def refuse_session_in(folder: Path) -> None:
+    if any((folder / name).exists() for name in session.SESSION_FILES):
+        raise InputError(
+            f"{folder} already holds a session, which is never overwritten. Choose a new folder."
+        )
+
+
 class SessionWriter:
-    """Checks the folder at once, and writes nothing into it until a part begins."""
+    """Claims the folder at once, against another run, and gives it back if nothing is recorded."""
 
     def __init__(self, folder: Path) -> None:
-        if any((folder / name).exists() for name in session.SESSION_FILES):
-            raise InputError(
-                f"{folder} already holds a session, which is never overwritten. "
-                "Choose a new folder."
-            )
+        refuse_session_in(folder)
+        self.folder = folder
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            self._spool = Spool(folder / session.RECORDING)
         except OSError as error:
             raise InputError(
                 f"Cannot record into {folder}: {error.strerror}. Choose another folder."
             ) from error
-        self.folder = folder
-        self._spool = Spool(folder)
         self._n_parts = 0
 
     @property
@@ -64,7 +64,10 @@ class SessionWriter:
 
     def close(self) -> str:
         """Return what went wrong, or nothing if all is on disk."""
-        return self._spool.close()
+        problem = self._spool.close()
+        if not self._n_parts:
+            (self.folder / session.RECORDING).unlink(missing_ok=True)
+        return problem
 
 
 class PartWriter:

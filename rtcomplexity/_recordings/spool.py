@@ -1,6 +1,7 @@
 """Appending to files from a thread of its own, so that no disk can hold up detection."""
 
 import logging
+import math
 import os
 import threading
 import time
@@ -24,12 +25,13 @@ class Spool:
     pieces are dropped, so that the files stay readable.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, first_file: Path) -> None:
+        self._folder = first_file.parent
         self._lock = threading.Lock()
-        self._pending: deque[tuple[Path, bytes, float]] = deque()
+        self._pending: deque[tuple[Path, bytes]] = deque()
         self._n_pending = self._n_dropped = 0
-        self._files: dict[Path, FileIO] = {}
+        self._files: dict[Path, FileIO] = {first_file: _create(first_file)}
+        self._busy_since = math.inf
         self._error = ""
         self._said_slow = False
         self._closing = threading.Event()
@@ -42,17 +44,15 @@ class Spool:
 
     def append(self, path: Path, piece: bytes, *, essential: bool = False) -> None:
         """Queue a piece. An `essential` one, such as a header, is never dropped."""
-        now = time.monotonic()
         with self._lock:
-            waited = now - self._pending[0][2] if self._pending else 0.0
             if self._n_pending > _MOST_PENDING and not essential:
                 if not self._n_dropped:
                     logger.warning("The recording in %s is now losing data.", self._folder)
                 self._n_dropped += len(piece)
                 return
-            self._pending.append((path, piece, now))
+            self._pending.append((path, piece))
             self._n_pending += len(piece)
-        if waited > _SLOW and not self.in_trouble:
+        if time.monotonic() - self._busy_since > _SLOW and not self.in_trouble:
             self._said_slow = True
             logger.warning(
                 "The disk under %s is too slow, and the recording waits in memory. Detection "
@@ -75,6 +75,7 @@ class Spool:
         sync_at, closing = 0.0, False
         while not closing:
             closing = self._closing.wait(_WRITE_INTERVAL)
+            self._busy_since = time.monotonic()
             try:
                 self._write_pending()
                 if closing or time.monotonic() > sync_at:
@@ -87,22 +88,22 @@ class Spool:
                 if self.in_trouble:
                     logger.info("The recording in %s has caught up.", self._folder)
                 self._error, self._said_slow = "", False
+            self._busy_since = math.inf
         for file in self._files.values():
             file.close()
 
     def _write_pending(self) -> None:
         while self._pending:
-            path, piece, queued = self._pending[0]
+            path, piece = self._pending[0]
             if path not in self._files:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                self._files[path] = FileIO(path, "x")
+                self._files[path] = _create(path)
             n_written = self._files[path].write(piece)
             with self._lock:
                 self._n_pending -= n_written
                 if n_written == len(piece):
                     self._pending.popleft()
                 else:
-                    self._pending[0] = path, piece[n_written:], queued
+                    self._pending[0] = path, piece[n_written:]
 
     def _report(self, error: OSError) -> None:
         if not self._error:
@@ -112,3 +113,8 @@ class Spool:
                 *(self._folder, error.strerror),
             )
         self._error = error.strerror or "it cannot be written"
+
+
+def _create(path: Path) -> FileIO:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return FileIO(path, "x")

@@ -1,6 +1,7 @@
 import errno
 import io
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ import pyxdf
 from support.live import Client, Command, live_run, playing, unique_name, wait_until
 from support.reference import read_tsv
 
+from rtcomplexity._detection.settings import load_settings
 from rtcomplexity._live import messages
 from rtcomplexity._recordings.reading import open_recording
+from rtcomplexity._recordings.session import find_session
 from rtcomplexity._recordings.simulation import simulate
 
 SUBJECT = simulate(60)
@@ -155,3 +158,19 @@ def test_a_disk_that_stays_full_leaves_a_readable_recording_and_says_so(disk, tm
     assert "lacks" in live.reports(messages.RecordingEnded)[0].problem
     saved = open_recording(tmp_path)
     np.testing.assert_array_equal(saved.read(0, saved.n_times), DATA[:, : saved.n_times])
+
+
+def test_a_version_1_session_still_opens_whole(cli, tmp_path):
+    """The sample is a sawtooth with a lost second, one marker, and a level moved after 6 s."""
+    folder = Path(__file__).with_name("session_version_1")
+    recording, session = open_recording(folder), find_session(folder)
+    expected = (np.arange(1250) * [[37], [91]] % 201).astype(float)
+    expected[:, 1000:1125] = np.nan
+    np.testing.assert_array_equal(recording.read(0, recording.n_times), expected)
+    assert (recording.layout.ch_names, recording.layout.sfreq) == (("C3", "C4"), 125)
+    assert [(round(note.onset, 6), note.label) for note in recording.annotations] == [(2, "go")]
+    assert load_settings(session.settings).window.hop == 0.5
+    assert session.thresholds() == [(0, 0.05), (6, 0.01)]
+    assert cli("detect", folder, "--out", tmp_path).exit_code == 0
+    times = read_tsv(tmp_path / "traces.tsv")["time"]
+    np.testing.assert_array_equal(times, read_tsv(folder / "traces.tsv")["time"])

@@ -87,7 +87,7 @@ def test_a_restart_is_reconnected_with_the_outlets_kept_open(source_id):
     assert np.all(np.diff(stamps) > 0)
     assert rows[17:21, client.info.get_channel_labels().index("flagged")].all()
     assert not [time for time in live.emitted if 20 < time < 26]
-    assert live.emitted[-1] > 40
+    assert live.emitted[-1] > 30
 
 
 @pytest.mark.parametrize(

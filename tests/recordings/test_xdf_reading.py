@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support.files import Xdf, events_of, everything, noise
 
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.timeline import missing_before
+from rtcomplexity._core.timeline import backdate_late_samples, missing_before
 from rtcomplexity._recordings.reading import open_recording
 
 DATA = noise(2, 2000).astype("f4")
@@ -55,7 +55,9 @@ def test_the_grid_is_that_of_the_live_path(tmp_path_factory, jumps):
     stamps = STAMPS.copy()
     for index, jump in jumps.items():
         stamps[index:] += jump
-    places = np.arange(2000) + np.cumsum(missing_before(stamps, np.nan, 200))
+    mended = stamps.copy()
+    backdate_late_samples(mended, np.nan, 200)
+    places = np.arange(2000) + np.cumsum(missing_before(mended, np.nan, 200))
     expected = np.full((2, places[-1] + 1), np.nan)
     expected[:, places] = DATA
     recording = open_recording(eeg_file(stamps).save(tmp_path_factory.mktemp("x") / "a.xdf"))

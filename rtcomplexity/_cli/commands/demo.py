@@ -31,7 +31,7 @@ def command(headless: bool, duration: float | None) -> None:
     with simulated_stream(watchers) as stream:
         run_live(
             finder,
-            Wanted(stream),
+            Wanted(stream, is_demo=True),
             load_setup(),
             prefix="rtcomplexity",
             headless=headless,

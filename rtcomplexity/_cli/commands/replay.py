@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from rtcomplexity._cli import options
-from rtcomplexity._cli.console import seconds_bar
+from rtcomplexity._cli.console import printable, seconds_bar
 from rtcomplexity._cli.lsl import start_lsl
 
 logger = logging.getLogger(__name__)
@@ -15,7 +15,12 @@ logger = logging.getLogger(__name__)
 
 @click.command("replay")
 @click.argument("source", type=options.PATH, metavar="FILE|SCENARIO")
-@click.option("--name", metavar="NAME", help="The stream's name; by default, the file's.")
+@click.option(
+    "--name",
+    callback=options.stream_name,
+    metavar="NAME",
+    help="The stream's name; by default, the file's.",
+)
 @click.option(
     "--speed", type=options.POSITIVE, default=1.0, metavar="X", help="Play X times as fast."
 )
@@ -42,7 +47,7 @@ def command(
     from rtcomplexity._recordings.scenario import load_source
 
     scenario, recording = load_source(source, sfreq, labels)
-    name = name or source.resolve().stem
+    name = name or printable(source.resolve().stem)
     player = Player(recording, scenario, name, speed)
     logger.info(
         "%s: %d channels at %g Hz, %.0f s%s. Waiting for a consumer; Ctrl-C stops.",

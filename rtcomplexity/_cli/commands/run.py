@@ -27,6 +27,7 @@ from rtcomplexity._cli.lsl import start_lsl
 @click.option(
     "--name",
     default="rtcomplexity",
+    callback=options.stream_name,
     metavar="PREFIX",
     help="Publish as PREFIX-events and PREFIX-traces.",
     show_default=True,
@@ -58,7 +59,6 @@ def command(
     from rtcomplexity._detection.setup import load_setup
     from rtcomplexity._live.mailbox import Watchers
     from rtcomplexity._live.worker import Wanted
-    from rtcomplexity._recordings.session_writer import SessionWriter
 
     run_live(
         finder,
@@ -68,6 +68,6 @@ def command(
         headless=headless,
         duration=duration,
         watchers=Watchers(),
-        session=SessionWriter(out) if out else None,
+        out=out,
         marker_streams=markers,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.timeline import SHORTEST_GAP, missing_before
+from rtcomplexity._core.timeline import SHORTEST_GAP, backdate_late_samples, missing_before
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,16 @@ class Grid:
         return cls(np.array([0, n_stored]), np.array([0]))
 
     @classmethod
-    def from_stamps(cls, name: str, stamps: Floats, sfreq: float) -> "Grid":
-        """Find the gaps as the live path does, and tell the user of them."""
+    def from_stamps(
+        cls, name: str, stamps: Floats, sfreq: float, is_mended: bool = False
+    ) -> "Grid":
+        """Find the gaps as the live path does, and tell the user of them.
+
+        Late samples are backdated in `stamps`, unless the live path has done that already.
+        """
+        if not is_mended:
+            with np.errstate(invalid="ignore", over="ignore"):
+                backdate_late_samples(stamps, np.nan, sfreq)
         firsts, gaps, steps_back = [np.array([0])], [np.array([0])], 0
         for start in range(0, len(stamps), _STAMPS_A_BLOCK):
             block = stamps[start : start + _STAMPS_A_BLOCK]

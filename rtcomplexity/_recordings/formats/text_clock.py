@@ -45,7 +45,7 @@ def find_timing(name: str, table: Table, given: float | None) -> tuple[float, Gr
     check_size(name, len(table.columns), sfreq)
     # Stamps that run at another rate cannot count the samples in a gap.
     is_trusted = pace.shows_gaps and 0.5 < pace.sfreq / sfreq < 2
-    return sfreq, Grid.from_stamps(name, stamps, sfreq) if is_trusted else unbroken
+    return sfreq, Grid.from_stamps(name, stamps.copy(), sfreq) if is_trusted else unbroken
 
 
 def _inferred_rate(name: str, column: str, pace: stamping.Pace, board_rate: float | None) -> float:

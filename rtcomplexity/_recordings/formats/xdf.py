@@ -1,7 +1,6 @@
 """XDF, as LabRecorder and our own sessions write it."""
 
 import logging
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels import channel_kind
 from rtcomplexity._core.errors import InputError, listing
-from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.layout import MARKER_TYPE, OUR_SOURCE, Layout
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings.formats import stamps as stamping
 from rtcomplexity._recordings.formats.grid import Grid
@@ -22,8 +21,6 @@ from rtcomplexity._recordings.recording import Annotation, Recording
 
 log = logging.getLogger(__name__)
 
-_OUR_SOURCE = "rtcomplexity:"
-_MARKER_TYPE = re.compile("mark|event|trig|stim", re.IGNORECASE)
 _SLOWEST_UNTYPED_EEG = 50.0
 
 
@@ -50,8 +47,9 @@ def open_xdf(path: Path, sfreq: float | None, choice: str = "") -> Recording:
     stamping.check_rate(path.name, rate, pace, is_settled=bool(sfreq) or is_session)
     with np.errstate(invalid="ignore", over="ignore"):
         add_clock_offsets(eeg, stamps)
-        has_gaps = pace.shows_gaps or is_session
-        grid = Grid.from_stamps(path.name, stamps, rate) if has_gaps else Grid.unbroken(len(eeg))
+        grid = Grid.unbroken(len(eeg))
+        if pace.shows_gaps or is_session:
+            grid = Grid.from_stamps(path.name, stamps, rate, is_mended=is_session)
         clock = Clock(stamps, grid, rate)
         annotations = tuple(
             annotation
@@ -71,18 +69,18 @@ def open_xdf(path: Path, sfreq: float | None, choice: str = "") -> Recording:
 
 
 def _is_traces(stream: Stream) -> bool:
-    return stream.source_id.startswith(_OUR_SOURCE) and stream.type == "Complexity"
+    return stream.source_id.startswith(OUR_SOURCE) and stream.type == "Complexity"
 
 
 def _is_detections(stream: Stream) -> bool:
-    return stream.source_id.startswith(_OUR_SOURCE) and stream.source_id.endswith(":events")
+    return stream.source_id.startswith(OUR_SOURCE) and stream.source_id.endswith(":events")
 
 
 def _is_markers(stream: Stream) -> bool:
     if _is_traces(stream) or _is_detections(stream):
         return False
     is_codes = not stream.sfreq and stream.n_channels == 1
-    return not stream.sample_type or is_codes or bool(_MARKER_TYPE.search(stream.type))
+    return not stream.sample_type or is_codes or bool(MARKER_TYPE.search(stream.type))
 
 
 def _choose(path: Path, streams: list[Stream], choice: str) -> Stream:
