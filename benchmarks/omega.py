@@ -15,7 +15,7 @@ from rtcomplexity._detection.omega_stream import OmegaStream
 from rtcomplexity._detection.settings import Embedding
 from rtcomplexity._detection.sliding import SlidingWindow
 
-WINDOW, HOP, N_HOPS = 500, 125, 300
+WINDOW, HOP, N_HOPS = 500, 125, 1200
 
 
 def svd_omegas(window, focus):
@@ -69,7 +69,7 @@ def main():
         lambda: temporal_omega(window[0]), lambda: antropy.svd_entropy(window[0], 20), **short
     )
     with threadpool_limits(1):
-        streams = [np.min([streaming_times(n, rng) for _ in range(7)], axis=0) for n in (18, 64)]
+        streams = [np.min([streaming_times(n, rng) for _ in range(9)], axis=0) for n in (18, 64)]
     whole = whole_detector_times(rng)
     rows = [
         ("Three Ω of one 18 × 500 window", "NumPy SVD", *three, 15),

@@ -5,6 +5,8 @@ from typing import TypeVar, cast
 
 import numba
 
+from rtcomplexity._core.limits import MAX_CHANNELS
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # No kernel is passed to C as a callback, and leaving out that wrapper shortens compilation.
@@ -23,3 +25,12 @@ def vector_kernel(function: Function) -> Function:
     """
     compiler = numba.njit(**_OPTIONS, fastmath={"reassoc", "contract", "nsz"})
     return cast(Function, compiler(function))
+
+
+def state_parts(count: int) -> range:
+    """Return where each per-channel part of a kernel's state begins, in one flat array.
+
+    Fixed distances show the compiler that no parts overlap, so it can run the channels in parallel.
+    The odd extra keeps them from competing for the same cache lines.
+    """
+    return range(0, count * (MAX_CHANNELS + 72), MAX_CHANNELS + 72)

@@ -38,7 +38,7 @@ class Conditioner:
         self._sos = np.vstack(cascades)
         self._bounds = np.cumsum([0, *map(len, cascades)])
         self._filter_state = np.zeros((len(self._sos), 2, n_channels))
-        self._quality_state = np.zeros((quality.N_STATES, n_channels))
+        self._quality_state = np.zeros(quality.STATE_PARTS.stop)
 
     def push(self, chunk: Floats) -> Conditioned:
         """Condition samples of shape (n_channels, n_times). NaN stands for a lost sample."""

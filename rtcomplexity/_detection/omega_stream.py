@@ -40,19 +40,21 @@ class OmegaStream:
         self._blocks = np.zeros((n_blocks, n_spatial, n_spatial))
         self._block_numbers = np.full(n_blocks, -1, np.int64)
         self._covariance = np.zeros((n_spatial, n_spatial))
+        self._projection = np.zeros((1, window.n_times))
         self._measured_at = self._refocus_at = 0
         self._focus_flags = b""
 
     def measure(self, flags: Bytes) -> tuple[float, float, float]:
         """Return spatial, temporal and spatio-temporal Ω, given the spatial channels' flags."""
-        if self._window.n_seen >= self._refocus_at or flags.tobytes() != self._focus_flags:
-            self._refocus(flags)
-        return self._measure(flags)
+        if self._window.n_seen < self._refocus_at and flags.tobytes() == self._focus_flags:
+            return self._measure(flags, False)
+        self._refocus(flags)
+        return self._measure(flags, True)
 
     def _refocus(self, flags: Bytes) -> None:
         usable = flags | MUSCLE == MUSCLE
         if not self._covariance.diagonal()[usable].any():
-            self._measure(flags)
+            self._measure(flags, False)
         if self._window.n_seen >= self._refocus_at or self.focus[~usable].any():
             self.focus = choose_focus(self._covariance, usable, self.focus)
             # Often while the covariance is young, and seldom once it has settled.
@@ -60,13 +62,12 @@ class OmegaStream:
             self._refocus_at = self._window.n_seen + wait
         self._focus_flags = flags.tobytes()
 
-    def _measure(self, flags: Bytes) -> tuple[float, float, float]:
+    def _measure(self, flags: Bytes, is_new_focus: bool) -> tuple[float, float, float]:
         window = self._window
         elapsed, self._measured_at = window.n_seen - self._measured_at, window.n_seen
         return _three_omegas(
             window.buffer,
             window.stop,
-            window.n_times,
             window.n_seen,
             elapsed,
             flags,
@@ -74,6 +75,8 @@ class OmegaStream:
             self._block_numbers,
             self._covariance,
             self.focus,
+            self._projection,
+            window.n_times if is_new_focus else elapsed,
             self._pair_rows,
             *self._embedding,
             self.temporal_gram,
@@ -84,7 +87,6 @@ class OmegaStream:
 def _three_omegas(
     buffer: Floats,
     stop: int,
-    n_times: int,
     n_seen: int,
     elapsed: int,
     flags: Bytes,
@@ -92,6 +94,8 @@ def _three_omegas(
     block_numbers: Ints,
     covariance: Floats,
     focus: Floats,
+    projection: Floats,
+    n_to_project: int,
     pair_rows: Ints,
     temporal_dim: int,
     temporal_lag: int,
@@ -99,15 +103,18 @@ def _three_omegas(
     pair_lag: int,
     temporal_gram: Floats,
 ) -> tuple[float, float, float]:
+    n_times = projection.shape[1]
     start = stop - n_times
     spatial = _shared_gram(buffer, start, stop, n_seen - n_times, blocks, block_numbers)
     _drop_faulty_and_learn(spatial, flags, covariance, elapsed)
 
-    projection = np.zeros((1, n_times))
+    n_kept = max(0, n_times - n_to_project)
+    for t in range(n_times):
+        projection[0, t] = projection[0, np.uint64(t + n_to_project)] if t < n_kept else 0.0
     for row in range(len(focus)):
         weight = focus[row]
-        for t in range(n_times):
-            projection[0, t] += weight * buffer[row, np.uint64(start + t)]
+        for t in range(np.uint64(n_kept), np.uint64(n_times)):
+            projection[0, t] += weight * buffer[row, np.uint64(start) + t]
     temporal = delay_gram(
         projection, np.arange(1), np.int64(0), n_times, temporal_dim, temporal_lag
     )

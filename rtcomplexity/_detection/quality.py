@@ -7,7 +7,8 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.flags import FLAT, MAINS, MUSCLE
-from rtcomplexity._core.jit import kernel
+from rtcomplexity._core.jit import state_parts, vector_kernel
+from rtcomplexity._core.limits import MAX_CHANNELS
 from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._detection.filters import highpass
 
@@ -28,41 +29,37 @@ _SETTLING = 1.5 * SFREQ
 # time: a clench cannot poison it, and a lasting change of gain is still accepted in the end.
 _STEP, _FLAGGED_STEP = np.exp(0.5 / SFREQ), np.exp(0.03 / SFREQ)
 
-_EEG_POWER, _MAINS_POWER, _MUSCLE_POWER, _BASELINE, _AGE = range(5)
-N_STATES = 5
+STATE_PARTS = state_parts(5)
+_EEG, _HUM, _EMG, _BASELINE, _AGE = STATE_PARTS
 
 
-@kernel
+@vector_kernel
 def flag_powers(mains: Floats, eeg: Floats, muscle: Floats, state: Floats, flags: Bytes) -> None:
     """Add to `flags` from three parts of the signal, all of shape (n_times, n_channels)."""
-    n_times, n_channels = flags.shape
-    for t in range(n_times):
-        all_mains = 0.0
+    n_channels = min(flags.shape[1], MAX_CHANNELS)
+    share = 1 / max(1, n_channels - 1)
+    for t in range(len(flags)):
         for c in range(n_channels):
             alive = 0.0 if flags[t, c] else 1.0
-            state[_AGE, c] = alive * (state[_AGE, c] + 1)
-            for row, part, rate in (
-                (_EEG_POWER, eeg[t, c], _SLOW),
-                (_MAINS_POWER, mains[t, c], _SLOW),
-                (_MUSCLE_POWER, muscle[t, c], _FAST),
-            ):
-                state[row, c] = alive * (state[row, c] + rate * (part * part - state[row, c]))
-            all_mains += state[_MAINS_POWER, c]
+            state[_AGE + c] = alive * (state[_AGE + c] + 1)
+            state[_EEG + c] = alive * ((1 - _SLOW) * state[_EEG + c] + _SLOW * eeg[t, c] ** 2)
+            state[_HUM + c] = alive * ((1 - _SLOW) * state[_HUM + c] + _SLOW * mains[t, c] ** 2)
+            state[_EMG + c] = alive * ((1 - _FAST) * state[_EMG + c] + _FAST * muscle[t, c] ** 2)
+        all_hum = 0.0
+        for c in range(n_channels):
+            all_hum += state[_HUM + c]
 
         for c in range(n_channels):
-            power, baseline = state[_MUSCLE_POWER, c], state[_BASELINE, c]
-            if state[_AGE, c] < _SETTLING:
-                state[_BASELINE, c] = power
-                continue
-            hum, signal = state[_MAINS_POWER, c], state[_EEG_POWER, c]
-            others = (all_mains - hum) / max(1, n_channels - 1)
-            found = 0
-            if hum > _SWAMPING_MAINS * signal or hum > _LOOSE_MAINS * max(signal, others):
-                found |= MAINS
-            if power > _MUSCLE * baseline:
-                found |= MUSCLE
-            if power < _NEARLY_FLAT * baseline:
-                found |= FLAT
-            flags[t, c] = found
+            hum, signal = state[_HUM + c], state[_EEG + c]
+            power, baseline = state[_EMG + c], state[_BASELINE + c]
+            is_loose = hum > _LOOSE_MAINS * max(signal, share * (all_hum - hum))
+            found = (
+                MAINS * (is_loose | (hum > _SWAMPING_MAINS * signal))
+                + MUSCLE * (power > _MUSCLE * baseline)
+                + FLAT * (power < _NEARLY_FLAT * baseline)
+            )
+            is_settled = state[_AGE + c] >= _SETTLING
+            flags[t, c] |= found * is_settled
             step = _FLAGGED_STEP if found else _STEP
-            state[_BASELINE, c] = baseline * step if power > baseline else baseline / step
+            stepped = baseline * step if power > baseline else baseline / step
+            state[_BASELINE + c] = stepped if is_settled else power

@@ -28,7 +28,8 @@ class Resampler:
         self._sfreq = float(sfreq)
         self._pulses = _pulses_by_phase(self._sfreq)
         self.n_taps = self._pulses.shape[1]
-        self._past = np.zeros((2 * self.n_taps, padded(n_channels)))
+        # An odd number of lanes a row keeps a column from crowding into a few cache sets.
+        self._past = np.zeros((2 * self.n_taps, padded(n_channels) | WIDTH))
         self._n_in = self._n_out = 0
 
     def inputs_for(self, n_out: int) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.flags import FLAT, MISSING, RAILED
-from rtcomplexity._core.jit import kernel
+from rtcomplexity._core.jit import kernel, state_parts
 from rtcomplexity._core.limits import MAX_CHANNELS
 
 _FLAT_SECONDS = 0.1
@@ -16,8 +16,7 @@ _JUMP = 200.0
 _STEPS_TO_LEARN = 32
 _LARGEST = 1e100
 
-# The state's parts lie at fixed distances in one array, so the compiler sees that none overlap.
-_PARTS = range(0, 8 * (MAX_CHANNELS + 72), MAX_CHANNELS + 72)
+_PARTS = state_parts(8)
 _PREVIOUS, _RUN, _PEAK, _USUAL_STEP, _N_STEPS, _ANCHOR, _AGE, _FAULT = _PARTS
 
 
@@ -49,13 +48,14 @@ def _screen(signal: Floats, state: Floats, sfreq: float, n_silent: int) -> Bytes
         for c in range(min(signal.shape[1], MAX_CHANNELS)):
             x = signal[t, c] if abs(signal[t, c]) < _LARGEST else np.nan
             step = abs(x - state[_PREVIOUS + c])
-            run = (state[_RUN + c] + 1) * (step == 0)
+            run = state[_RUN + c]
+            run = run + 1 if step == 0 else 0.0
             peak = state[_PEAK + c]
             at_peak = (abs(x) >= peak) & (x != 0)
 
             usual, n_steps = state[_USUAL_STEP + c], state[_N_STEPS + c]
             jumped = (n_steps >= _STEPS_TO_LEARN) & (step > _JUMP * usual)
-            n_steps += (step > 0) & (n_steps < step_memory)
+            n_steps = n_steps + 1 if (step > 0) & (n_steps < step_memory) else n_steps
             learnt = usual + ((_JUMP * usual if jumped else step) - usual) / n_steps
 
             fault = float(FLAT) if run >= flat_run else 0.0
@@ -64,7 +64,7 @@ def _screen(signal: Floats, state: Floats, sfreq: float, n_silent: int) -> Bytes
             age, held, anchor = state[_AGE + c], state[_FAULT + c], state[_ANCHOR + c]
             age = -n_silent if fault else age
             fade = min(age * fade_rate, 1.0)
-            fault = fault if fault else held * (fade < 1)
+            fault = held if (fault == 0) & (fade < 1) else fault
             # The offset is a mean over the fade, since one sample may sit on a crest of mains.
             mean = anchor + (x - anchor) * 2 / (age + 2) if fade < 1 else anchor
             anchor = mean if fade > 0 else x

@@ -49,22 +49,38 @@ def delay_gram(data: Floats, rows: Ints, start: Index, stop: int, dim: int, lag:
 
     Along a diagonal the sums differ only at their two ends, so each takes one full dot product.
     """
-    n_vectors = stop - start - (dim - 1) * lag
+    first, count = uint64(start), uint64(stop - start - (dim - 1) * lag)
     gram = np.empty((len(rows) * dim, len(rows) * dim))
     for a in range(len(rows)):
         for b in range(len(rows)):
             x, y = uint64(rows[a]), uint64(rows[b])
-            for offset in range(1 if b > a else 0, dim):
-                ahead = uint64(offset * lag)
-                total = 0.0
-                for t in range(uint64(start), uint64(start + n_vectors)):
-                    total += data[x, t] * data[y, t + ahead]
-                for i in range(dim - offset):
-                    if i > 0:
-                        for t in range(uint64(start + (i - 1) * lag), uint64(start + i * lag)):
-                            end = t + uint64(n_vectors)
-                            total += data[x, end] * data[y, end + ahead]
-                            total -= data[x, t] * data[y, t + ahead]
-                    row, column = a * dim + i, b * dim + i + offset
-                    gram[row, column] = gram[column, row] = total
+            sums = 0.0, 0.0, 0.0, 0.0
+            for offset in range(dim):
+                if offset % 4 == 0:
+                    sums = _four_dots(data, x, y, first, count, offset * lag, (dim - 1) * lag, lag)
+                row, column = uint64(a * dim), uint64(b * dim + offset)
+                total = gram[row, column] = gram[column, row] = sums[offset % 4]
+                ahead, until_entry = uint64(offset * lag), lag
+                for t in range(first, first + uint64((dim - 1 - offset) * lag)):
+                    total += data[x, t + count] * data[y, t + count + ahead]
+                    total -= data[x, t] * data[y, t + ahead]
+                    until_entry -= 1
+                    if not until_entry:
+                        row, column, until_entry = row + uint64(1), column + uint64(1), lag
+                        gram[row, column] = gram[column, row] = total
     return gram
+
+
+@vector_kernel
+def _four_dots(
+    data: Floats, x: uint64, y: uint64, first: uint64, count: uint64, near: int, far: int, lag: int
+) -> tuple[float, float, float, float]:
+    """Return row x's dot products with row y at four shifts from `near`, none beyond `far`."""
+    d0, d1 = uint64(near), uint64(min(near + lag, far))
+    d2, d3 = uint64(min(near + 2 * lag, far)), uint64(min(near + 3 * lag, far))
+    s0 = s1 = s2 = s3 = 0.0
+    for t in range(first, first + count):
+        value = data[x, t]
+        s0, s1 = s0 + value * data[y, t + d0], s1 + value * data[y, t + d1]
+        s2, s3 = s2 + value * data[y, t + d2], s3 + value * data[y, t + d3]
+    return s0, s1, s2, s3
