@@ -44,7 +44,7 @@ def peer(module):
     return lambda name: (sys.executable, "-m", f"benchmarks.peers.{module}", name, name, HOP)
 
 
-def main(rounds=3, seconds=10):
+def main(rounds=2, seconds=15):
     contenders = {
         "A bare pylsl relay": peer("relay"),
         "`run --headless`, trace": lambda name: ours(name, "--headless"),
@@ -58,7 +58,7 @@ def main(rounds=3, seconds=10):
     scratch()
     with display() as environment:
         command = ours("windowed", "--out", scratch() / "session")
-        windowed = measure(command, "windowed", "events", 6 * rounds * seconds, env=environment)
+        windowed = measure(command, "windowed", "events", 5 * rounds * seconds, env=environment)
     results["`run --out` with the window open, marker"] = [windowed]
 
     rows, relay = [], None

@@ -28,6 +28,8 @@ def scratch():
     scratch.keeper = tempfile.TemporaryDirectory(prefix="rtcomplexity-bench-")
     folder = Path(scratch.keeper.name)
     confine_process_tree(folder)
+    # `run` does this for itself, and the peers must not be left to pay for spinning BLAS threads.
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     return folder
 
 
