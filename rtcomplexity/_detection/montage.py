@@ -1,5 +1,6 @@
 """Choosing which channels feed which measure."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,10 @@ from rtcomplexity._core.channels import MOTOR_GRID, canonical, channel_kind, fin
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.settings import Channels
+
+logger = logging.getLogger(__name__)
+
+_BIOSEMI_BANKS = {"A3", "B3", "C3", "C4"}
 
 
 class NoPairError(InputError):
@@ -73,6 +78,11 @@ def _refuse_repeats(names: list[str]) -> None:
 def _find_pair(layout: Layout, wanted: Channels, names: list[str], eeg: list[int]) -> list[int]:
     if len(eeg) == 1 and wanted.pair == Channels().pair:
         return eeg
+    if set(names) >= _BIOSEMI_BANKS and wanted.pair == Channels().pair:
+        logger.warning(
+            "The labels are BioSemi's banks (A1, B1, C1, ...), in which C3 and C4 are not the "
+            "electrodes over the hand areas. Choose those with --pair: D19,B22 on a cap of 128."
+        )
     remedy = "Choose two with --pair A,B, or name the channels with --labels."
     if not any(layout.ch_names):
         remedy = f"The channels have no labels, so they go by number. {remedy}"

@@ -1,5 +1,6 @@
 """The detector's settings. ``configs/paper.toml`` spells out the defaults."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -27,6 +28,12 @@ def _check_pair(pair: tuple[str, ...]) -> tuple[str, ...]:
     if len(pair) not in (1, 2) or len(distinct) < len(pair):
         raise ValueError(f"{list(pair)} must name two different channels, or one alone.")
     return pair
+
+
+def _check_label(label: str) -> str:
+    if not re.fullmatch(r"\w[\w ./-]{0,63}", label):
+        raise ValueError(f"{label!r:.70} must be 1 to 64 letters, digits, spaces or . / - _ signs.")
+    return label
 
 
 Band = Annotated[tuple[float, float], AfterValidator(_check_band)]
@@ -71,7 +78,7 @@ class DipTestSettings(Table):
 
 class Settings(Table):
     format_version: Literal[1] = 1
-    label: str = Field(default="movement", pattern=r"^\w[\w ./-]{0,63}$")
+    label: Annotated[str, AfterValidator(_check_label)] = "movement"
     channels: Channels = Field(default_factory=Channels)
     bands: Bands = Field(default_factory=Bands)
     window: Window = Field(default_factory=Window)

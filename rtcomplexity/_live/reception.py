@@ -18,6 +18,7 @@ _SILENCE = 1.5
 _SECONDS_TO_LEARN_CLOCK = 0.25
 # A burst is over when nothing has come for longer than the inlet holds samples back.
 _BURST_PAUSE, _LONGEST_BURST = 0.07, 0.2
+_MOST_PARTS = 32
 
 
 class Reception:
@@ -30,6 +31,10 @@ class Reception:
         self.n_taken = 0
         self._clock = LocalClock(inlet.layout.sfreq, inlet.header.speed)
         self.align(track)
+        if inlet.header.speed > 1:
+            inlet.clock_correction(
+                wait=True
+            )  # it waits for us, and would pile up samples meanwhile
         inlet.open(self._samples_until_hop)
         self._clock.correction = inlet.clock_correction(wait=True)
         self._opened = self._checked = pylsl.local_clock()
@@ -41,7 +46,8 @@ class Reception:
         if not (block := inlet.ring.take(timeout, 1 if self.n_taken or inlet.ended else learning)):
             return None
         if not self.n_taken:
-            clock.learn(block.stamps, inlet.first_arrival, inlet.last_arrival)
+            backlog = len(inlet.ring) / inlet.layout.sfreq / inlet.header.speed
+            clock.learn(block.stamps, inlet.first_arrival, inlet.last_arrival - backlog)
         before = clock.previous
         if jumps := clock.convert(block.stamps):
             block = self._with_rest_of_burst(block)
@@ -69,7 +75,9 @@ class Reception:
     def _with_rest_of_burst(self, block: Block) -> Block:
         """Only what follows a pause shows whether samples were lost or merely late."""
         parts, deadline = [block.copy()], pylsl.local_clock() + _LONGEST_BURST
-        while pylsl.local_clock() < deadline and (more := self.inlet.ring.take(_BURST_PAUSE)):
+        while len(parts) < _MOST_PARTS and pylsl.local_clock() < deadline:
+            if not (more := self.inlet.ring.take(_BURST_PAUSE)):
+                break
             self._clock.convert(more.stamps)
             parts.append(more.copy())
         return Block(*map(np.concatenate, zip(*parts, strict=True)))

@@ -8,6 +8,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from rtcomplexity._core.arrays import Floats
 
+# A backlog is worked off in pieces, so that it does not swell every array downstream.
+_VALUES_A_BLOCK = 1 << 16
+
 
 class Block(NamedTuple):
     """Views into the ring, valid until the next `take`."""
@@ -26,6 +29,7 @@ class RingBuffer:
         self._samples = np.zeros((capacity, n_channels), dtype)
         self._stamps = np.zeros(capacity)
         self._capacity = capacity
+        self._largest_block = _VALUES_A_BLOCK // n_channels
         self.n_written = self._n_taken = self._n_freed = 0
         # The cheapest wake-up that Python has: one lock, handled in C.
         self._bell: SimpleQueue[None] = SimpleQueue()
@@ -56,6 +60,6 @@ class RingBuffer:
         except Empty:
             return None
         start = self._n_taken % self._capacity
-        stop = min(start + len(self), self._capacity)
+        stop = min(start + min(len(self), max(at_least, self._largest_block)), self._capacity)
         self._n_taken += stop - start
         return Block(self._samples[start:stop], self._stamps[start:stop])

@@ -44,6 +44,7 @@ def test_encoding_line_ends_and_letter_case_do_not_matter(tmp_path, encoding):
         ('[test]\ntrace = "mu_powr"', "Did you mean 'mu_power'"),
         ('[channels]\npair = ["C3", "c3"]', "two different channels"),
         ("[measures.sample_entrophy]", "Did you mean 'sample_entropy'"),
+        ('label = "=1+1"', "label: '=1.1' must be 1 to 64 letters"),
         ("format_version = 2\nnew = 1", "newer. Upgrade"),
         pytest.param("#" * (2 << 20), "limit", id="huge"),
     ],
@@ -81,3 +82,11 @@ def test_unusable_labels_are_listed_with_the_remedy(names, message):
 
 def test_unlabelled_channels_can_be_paired_by_number():
     assert montage("", "", "", pair=("3", "1")).pair == (2, 0)
+
+
+def test_biosemis_third_bank_is_not_silently_taken_for_the_hand_areas(caplog):
+    names = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)]
+    montage(*names, pair=("D19", "B22"))
+    assert not caplog.text
+    montage(*names)
+    assert "BioSemi" in caplog.text
