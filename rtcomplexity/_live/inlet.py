@@ -61,18 +61,19 @@ class Inlet:
         self.failure: Exception | None = None
         self._correction = 0.0
         self._closing = False
-        self._thread = threading.Thread(target=self._fill, name="inlet", daemon=True)
+        self._thread: threading.Thread | None = None
 
     def open(self, samples_until_hop: Callable[[int], int]) -> None:
         """Start receiving. The argument says how many samples follow the n-th until a hop ends."""
-        self._samples_until_hop = samples_until_hop
         self._patiently(self._inlet.open_stream)
+        # Passed and not kept: it refers back to us, and a cycle would hold on to the buffers.
+        self._thread = threading.Thread(target=self._fill, args=[samples_until_hop], daemon=True)
         self._thread.start()
 
     @property
     def ended(self) -> bool:
         """Whether the sender has gone. The ring may still hold samples."""
-        return not self._thread.is_alive()
+        return not (self._thread and self._thread.is_alive())
 
     def clock_correction(self, *, wait: bool = False) -> float:
         """Return what to add to the sender's stamps. The first estimate takes about 0.6 s."""
@@ -83,7 +84,7 @@ class Inlet:
 
     def close(self) -> None:
         self._closing = True
-        if self._thread.is_alive():
+        if self._thread:
             self._thread.join()
 
     def _patiently(self, call: Callable[[float], Result]) -> Result:
@@ -94,19 +95,19 @@ class Inlet:
                 return call(_TURN)
         raise LslTimeoutError
 
-    def _fill(self) -> None:
+    def _fill(self, samples_until_hop: Callable[[int], int]) -> None:
         try:
             while not self._closing:
-                self._pull()
+                self._pull(samples_until_hop(self.ring.n_written))
         except LostError:
             pass
         except Exception as error:
             self.failure = error
 
-    def _pull(self) -> None:
+    def _pull(self, until_hop: int) -> None:
         # Waking for each sample would waste the processor, so wait for a batch or the hop's end.
         batch = math.ceil(_BATCH_SECONDS * self.layout.sfreq)
-        wanted = min(batch, self._samples_until_hop(self.ring.n_written))
+        wanted = min(batch, until_hop)
         space = self.ring.space(max(wanted, self._inlet.samples_available()))
         if not len(space):
             time.sleep(0.005)
