@@ -36,16 +36,18 @@ def streaming_times(n_channels, rng):
     window.extend(data[:, :WINDOW].T.copy(), flags)
     stream.measure(window.flags)
     ours = theirs = 0.0
-    for stop in range(WINDOW + HOP, data.shape[1] + 1, HOP):
-        window.extend(data[:, stop - HOP : stop].T.copy(), flags[:HOP])
-        start = time.perf_counter()
-        omegas = stream.measure(window.flags)
-        ours += time.perf_counter() - start
-    for stop in range(WINDOW + HOP, data.shape[1] + 1, HOP):
-        samples = data[:, stop - WINDOW : stop].copy()
-        start = time.perf_counter()
-        expected = svd_omegas(samples, stream.focus)
-        theirs += time.perf_counter() - start
+    # In turns of a minute of signal, so that both meet the machine in the same state.
+    for stops in np.arange(WINDOW + HOP, data.shape[1] + 1, HOP).reshape(-1, 60).tolist():
+        for stop in stops:
+            window.extend(data[:, stop - HOP : stop].T.copy(), flags[:HOP])
+            start = time.perf_counter()
+            omegas = stream.measure(window.flags)
+            ours += time.perf_counter() - start
+        for stop in stops:
+            samples = data[:, stop - WINDOW : stop].copy()
+            start = time.perf_counter()
+            expected = svd_omegas(samples, stream.focus)
+            theirs += time.perf_counter() - start
     np.testing.assert_allclose(omegas, expected, atol=1e-9)
     return ours / N_HOPS, theirs / N_HOPS
 
@@ -69,7 +71,7 @@ def main():
         lambda: temporal_omega(window[0]), lambda: antropy.svd_entropy(window[0], 20), **short
     )
     with threadpool_limits(1):
-        streams = [np.min([streaming_times(n, rng) for _ in range(9)], axis=0) for n in (18, 64)]
+        streams = [np.median([streaming_times(n, rng) for _ in range(5)], axis=0) for n in (18, 64)]
     whole = whole_detector_times(rng)
     rows = [
         ("Three Ω of one 18 × 500 window", "NumPy SVD", *three, 15),

@@ -13,7 +13,7 @@ from rtcomplexity.measures._eigen import omega_of_gram
 from rtcomplexity.measures._gram import add_channel_gram, delay_gram
 
 _BLOCK = int(SFREQ)
-_FOCUS_MEMORY = 60 * _BLOCK
+_FOCUS_MEMORY = 180 * _BLOCK
 
 
 class OmegaStream:
