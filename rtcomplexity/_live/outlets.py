@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import threading
 import time
 
 import pylsl
@@ -26,13 +27,17 @@ class Outlets:
         self.events: pylsl.StreamOutlet = self._open("events", "Markers", "string", MARKER_LAYOUT)
         self.cues: pylsl.StreamOutlet | None = None
         self._trace_layout: Layout | None = None
+        self.traces: pylsl.StreamOutlet = None
         self.fit_traces(setup)
 
     def fit_traces(self, setup: Setup) -> None:
         """Open the trace outlet, or open it anew if a model has changed its rate."""
         if (layout := setup.trace_layout) != self._trace_layout:
+            if self._trace_layout:
+                # liblsl can crash if an outlet is closed while it sends, so the old one lingers.
+                threading.Timer(_FLUSH_SECONDS, [self.traces].clear).start()
             self._trace_layout = layout
-            self.traces: pylsl.StreamOutlet = self._open("traces", "Complexity", "double64", layout)
+            self.traces = self._open("traces", "Complexity", "double64", layout)
 
     def open_cues(self) -> None:
         self.cues = self._open("cues", "Markers", "string", MARKER_LAYOUT)
@@ -48,7 +53,9 @@ class Outlets:
 
     def close(self) -> None:
         """Give the last samples time to leave, since liblsl does not flush."""
-        if self.events.have_consumers() or self.traces.have_consumers():
+        if any(
+            outlet and outlet.have_consumers() for outlet in (self.events, self.traces, self.cues)
+        ):
             time.sleep(_FLUSH_SECONDS)
         self.events = self.traces = self.cues = None  # pylsl closes an outlet by dropping it
 

@@ -60,7 +60,7 @@ class Player:
             self._play_on()
             if progress:
                 progress((self.position - before) / self._sfreq)
-        self._sender.close(linger=0 if self.stopping.is_set() else 1.0)
+        self._sender.close(linger=0.25 if self.stopping.is_set() else 1.0)
 
     def _read(self, start: int, most: int) -> Floats:
         """Return up to `most` samples of the recording. Files are read well ahead, in pieces."""

@@ -39,7 +39,8 @@ class Sender:
         self.eeg: pylsl.StreamOutlet = self._eeg_outlet(self._source_id)
 
     def close(self, linger: float) -> None:
-        """Close the EEG outlet. Closing does not flush, so wait for consumers to take the rest."""
+        """Close the EEG outlet, after a wait: closing does not flush, and liblsl can crash if it
+        is still sending."""
         deadline = time.monotonic() + linger
         while self.eeg.have_consumers() and time.monotonic() < deadline:
             time.sleep(0.02)
