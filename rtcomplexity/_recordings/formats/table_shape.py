@@ -11,7 +11,7 @@ from rtcomplexity._core.limits import MAX_CHANNELS
 from rtcomplexity._recordings.formats import cells
 from rtcomplexity._recordings.formats.units import microvolts_in
 
-_ONE_COLUMN = "\n"
+_ONE_COLUMN = "\x1f"  # a delimiter that no file uses
 _LINES_TO_JUDGE = 40
 _LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*\W{0,2}")
 
