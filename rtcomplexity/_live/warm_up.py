@@ -1,9 +1,9 @@
 """Compiling, or loading, every kernel before a stream is opened."""
 
 import logging
-import threading
 
 import numpy as np
+from numba.core import event
 
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.rate import SFREQ
@@ -13,15 +13,25 @@ from rtcomplexity._live.clock import LocalClock
 
 logger = logging.getLogger(__name__)
 
-_LONGER_THAN_LOADING = 1.5
+
+class _Announcer(event.Listener):
+    """Explains the wait, once, when numba compiles and does not just load its cache."""
+
+    has_spoken = False
+
+    def on_start(self, started: event.Event) -> None:
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("rtcomplexity.")
+        if is_ours and not self.has_spoken:
+            self.has_spoken = True
+            logger.info("Compiling the detector. It takes some seconds, and only this once.")
+
+    def on_end(self, _ended: event.Event) -> None:
+        pass
 
 
 def warm_up(setup: Setup) -> None:
     """Run a detector over a window of noise. An inlet would drop samples while numba compiles."""
-    note = "Compiling the detector for this computer. It takes some seconds, and only this once."
-    explanation = threading.Timer(_LONGER_THAN_LOADING, logger.info, [note])
-    explanation.start()
-    try:
+    with event.install_listener("numba:compile", _Announcer()):
         names = setup.model.ch_names if setup.model else ("C3", "C4")
         channels = {"pair": names[:2], "spatial": "all", "exclude": ()}
         rehearsal = Setup(setup.settings.changed("the settings", channels=channels), setup.model)
@@ -30,5 +40,3 @@ def warm_up(setup: Setup) -> None:
         noise = np.random.default_rng(0).standard_normal((len(names), n_times))
         Pipeline(layout, rehearsal).push(noise)
         LocalClock(SFREQ, 1.0).convert(np.zeros(2))
-    finally:
-        explanation.cancel()
