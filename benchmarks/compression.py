@@ -9,9 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import DATA, best_times, print_table
-from rtcomplexity._compression.archive import compress, parse_archive
-from rtcomplexity._compression.header import ArchiveHeader
-from rtcomplexity._compression.model_choice import Method
+from rtcomplexity._compression.archive import ArchiveHeader, compress, parse_archive
+from rtcomplexity._compression.fitting import Method
 from rtcomplexity._recordings.reading import open_recording
 from tests.support.recordings import in_memory
 

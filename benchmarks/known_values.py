@@ -13,7 +13,7 @@ from rtcomplexity import measures
 from rtcomplexity._analysis.nonlinearity import DEFAULT_STATISTICS, LOWER_TAILED
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity.measures._catalogue import bind_measure
-from rtcomplexity.measures._rank_test import rank_tests
+from rtcomplexity.measures._surrogates import rank_tests
 from tests.support import dynamics
 
 N_SEEDS = 20

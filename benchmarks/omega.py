@@ -11,9 +11,9 @@ from benchmarks.harness import best_times, print_table
 from benchmarks.peers.scipy_detector import ScipyDetector, pair_embedding, svd_omega
 from benchmarks.rig import channel_names
 from rtcomplexity import Detector, spatial_omega, spatiotemporal_omega, temporal_omega
+from rtcomplexity._detection.omega import OmegaStream
 from rtcomplexity._detection.settings import Embedding
-from rtcomplexity._detection.traces.omega_stream import OmegaStream
-from rtcomplexity._detection.traces.sliding import SlidingWindow
+from rtcomplexity._detection.window import SlidingWindow
 
 WINDOW, HOP, N_HOPS = 500, 125, 1200
 

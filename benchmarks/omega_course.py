@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from benchmarks.harness import DATA, ROOT
 from benchmarks.uncalibrated import labelled_files
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._evaluation.runs import run_detector
 from rtcomplexity._model.general.fitting.runs import EXECUTED, IMAGINED
 from rtcomplexity._model.loading import load_setup
+from rtcomplexity._offline.evaluation import run_detector
 
 PICTURE = ROOT / "docs" / "images" / "omega-course.png"
 TIMES = np.linspace(-2, 8, 101)

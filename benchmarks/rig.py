@@ -17,7 +17,7 @@ from benchmarks.harness import ROOT
 from rtcomplexity._core.channels import MOTOR_GRID
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._live.loopback import confine_process_tree
-from rtcomplexity._live.stream_header import StreamHeader, describe_stream
+from rtcomplexity._live.streams import StreamHeader, describe_stream
 
 RTCOMPLEXITY = (sys.executable, "-m", "rtcomplexity")
 

@@ -17,11 +17,11 @@ from benchmarks.harness import DATA, print_table
 from rtcomplexity import Detector, load_model
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.flags import BRIDGED, NOISY
-from rtcomplexity._detection.hops import HopStream
+from rtcomplexity._detection.pipeline import HopStream
 from rtcomplexity._detection.settings import Settings
-from rtcomplexity._evaluation.calibration import fit_and_validate
-from rtcomplexity._evaluation.onsets.sources import open_labelled
 from rtcomplexity._model.matching import match
+from rtcomplexity._offline.calibration import fit_and_validate
+from rtcomplexity._offline.onsets import open_labelled
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 from tests.support.recordings import in_memory

@@ -12,12 +12,12 @@ import rtcomplexity
 from benchmarks.harness import print_table
 from benchmarks.rig import RTCOMPLEXITY, Amplifier, running, scratch
 from benchmarks.virtual_amplifier import BURSTS, VirtualAmplifier
-from rtcomplexity._live.detector.live_detector import LiveDetector
-from rtcomplexity._live.input.discovery import Finder
-from rtcomplexity._live.run_options import RunOptions
+from rtcomplexity._live import messages
+from rtcomplexity._live.detector import LiveDetector
+from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.watching import messages
-from rtcomplexity._live.watching.mailbox import Watchers
+from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.watchers import Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.mne_export import to_mne
 from rtcomplexity._recordings.reading import open_recording
@@ -107,7 +107,7 @@ def live_through(hours, audit):
     run = Runner(options, Choice.of(model=model), watchers, Finder())
     with (
         mock.patch("pylsl.local_clock", partial(getattr, amplifier, "now")),
-        mock.patch("rtcomplexity._live.receiver.Inlet", connect),
+        mock.patch("rtcomplexity._live.input.receiver.Inlet", connect),
         mock.patch.object(LiveDetector, "push", audited_push),
         run,
     ):

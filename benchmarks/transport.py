@@ -16,7 +16,7 @@ from scipy import stats
 from benchmarks.harness import print_table
 from benchmarks.rig import RTCOMPLEXITY, channel_names, running, scratch
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._live.replay.player import Player
+from rtcomplexity._live.replay import Player
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.simulation.scenario import Scenario

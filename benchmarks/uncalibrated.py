@@ -10,9 +10,6 @@ from benchmarks.harness import DATA, best_times, print_table
 from rtcomplexity._core.channels import electrode_names
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.setup import Setup
-from rtcomplexity._evaluation.evaluation import Evaluation
-from rtcomplexity._evaluation.runs import run_detector
-from rtcomplexity._evaluation.wording import percent
 from rtcomplexity._model.general.fitting.fit import fit_general
 from rtcomplexity._model.general.fitting.runs import (
     EXECUTED,
@@ -22,6 +19,8 @@ from rtcomplexity._model.general.fitting.runs import (
     read_eegmmidb,
 )
 from rtcomplexity._model.loading import GENERAL, load_setup
+from rtcomplexity._offline.evaluation import Evaluation, run_detector
+from rtcomplexity._offline.wording import percent
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 

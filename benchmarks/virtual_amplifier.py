@@ -9,8 +9,8 @@ from collections import namedtuple
 import numpy as np
 import psutil
 
-from rtcomplexity._live.input.ring import Arrived
-from rtcomplexity._live.stream_header import StreamHeader
+from rtcomplexity._live.input.inlet import Arrived
+from rtcomplexity._live.streams import StreamHeader
 from tests.support.clocks import STAMPING, START, Sender
 
 HOUR, SPACING, RECONNECTION = 3600, 60.0, 3.0

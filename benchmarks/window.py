@@ -18,18 +18,15 @@ from PyQt5.QtWidgets import QApplication
 
 from benchmarks.harness import print_table
 from rtcomplexity._core.channels import MOTOR_GRID
-from rtcomplexity._core.layout import Layout
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._gui.common import wording
-from rtcomplexity._gui.common.application import start_application
-from rtcomplexity._gui.display import display_problem
-from rtcomplexity._gui.history.history import History
-from rtcomplexity._gui.live.pipes import Pipes, follow
-from rtcomplexity._gui.live.window import LiveWindow
+from rtcomplexity._gui import wording
+from rtcomplexity._gui.history import History
+from rtcomplexity._gui.link import display_problem
+from rtcomplexity._gui.live.window import LiveWindow, Pipes, follow
 from rtcomplexity._gui.review.window import ReviewWindow
-from rtcomplexity._gui.viewer.window import Window
-from rtcomplexity._live.watching.messages import MarkerMade, Report, Signal, Started, Trace, encode
+from rtcomplexity._gui.window import Window, start_application
+from rtcomplexity._live.messages import MarkerMade, Report, Signal, Started, Trace, encode
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._recordings.simulation.subject import simulate
 

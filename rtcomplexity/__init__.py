@@ -10,12 +10,11 @@ from rtcomplexity._core.lazy import lazy_names as _lazy_names
 from rtcomplexity._core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from rtcomplexity._api.calibration import calibrate
+    from rtcomplexity._api.calibration import calibrate, evaluate
     from rtcomplexity._api.detector import Detector
-    from rtcomplexity._api.evaluation import evaluate
     from rtcomplexity._api.live import LiveRun
     from rtcomplexity._api.models import load_model
-    from rtcomplexity._api.recording import read_recording
+    from rtcomplexity._api.recordings import read_recording
     from rtcomplexity._core.errors import InputError
     from rtcomplexity._detection.decider import Decider, Decision
     from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, temporal_omega
@@ -38,12 +37,11 @@ __all__ = [
 __getattr__, __dir__ = _lazy_names(
     __name__,
     {
-        "_api.calibration": ["calibrate"],
+        "_api.calibration": ["calibrate", "evaluate"],
         "_api.detector": ["Detector"],
-        "_api.evaluation": ["evaluate"],
         "_api.live": ["LiveRun"],
         "_api.models": ["load_model"],
-        "_api.recording": ["read_recording"],
+        "_api.recordings": ["read_recording"],
         "_core.errors": ["InputError"],
         "_detection.decider": ["Decider", "Decision"],
         "measures._omega": ["spatial_omega", "spatiotemporal_omega", "temporal_omega"],

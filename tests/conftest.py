@@ -26,7 +26,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """Compile the detector once, and not in every parallel worker at the same time."""
     if not hasattr(config, "workerinput"):
-        from rtcomplexity._live.detector.warm_up import warm_up
+        from rtcomplexity._live.warm_up import warm_up
         from rtcomplexity._model.loading import load_setup
 
         warm_up(load_setup())

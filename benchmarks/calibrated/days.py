@@ -4,14 +4,14 @@ from functools import cache
 
 from benchmarks.calibrated.tables import FIGURES, figures, pooled
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._evaluation.calibration import fit_and_validate
-from rtcomplexity._evaluation.evaluation import Evaluation, evaluate_setup
-from rtcomplexity._evaluation.onsets.sources import from_annotations
-from rtcomplexity._evaluation.scoring import ratio
-from rtcomplexity._evaluation.wording import percent
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._model.model import Model
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline.calibration import fit_and_validate
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.onsets import from_annotations
+from rtcomplexity._offline.scoring import ratio
+from rtcomplexity._offline.wording import percent
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 

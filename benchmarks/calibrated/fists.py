@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, pooled, with_paper
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._evaluation.calibration import fit_and_validate
-from rtcomplexity._evaluation.evaluation import Evaluation, evaluate_setup
-from rtcomplexity._evaluation.onsets.sources import open_labelled
-from rtcomplexity._evaluation.wording import percent
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline.calibration import fit_and_validate
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.onsets import open_labelled
+from rtcomplexity._offline.wording import percent
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 

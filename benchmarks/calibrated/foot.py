@@ -2,10 +2,10 @@
 
 from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, with_paper
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._evaluation.calibration import cross_validate, fit_and_validate
-from rtcomplexity._evaluation.evaluation import Evaluation, evaluate_setup
-from rtcomplexity._evaluation.onsets.sources import open_labelled
 from rtcomplexity._model.loading import load_setup
+from rtcomplexity._offline.calibration import cross_validate, fit_and_validate
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.onsets import open_labelled
 from rtcomplexity._recordings.labelled import LabelledRecording
 from tests.support.recordings import in_memory
 

@@ -2,9 +2,9 @@
 
 from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, with_paper
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._evaluation.calibration import cross_validate
-from rtcomplexity._evaluation.onsets.sources import open_labelled
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline.calibration import cross_validate
+from rtcomplexity._offline.onsets import open_labelled
 
 
 def main() -> None:

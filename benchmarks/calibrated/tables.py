@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from rtcomplexity._evaluation.evaluation import Evaluation, evaluate_setup
-from rtcomplexity._evaluation.wording import figure, percent
 from rtcomplexity._model.loading import load_setup
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.wording import figure, percent
 from rtcomplexity._recordings.labelled import LabelledRecording
 
 FIGURES = ("Hits", "Chance", "p", "False a minute", "Latency")

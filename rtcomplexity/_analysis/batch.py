@@ -1,22 +1,128 @@
 """Running an analysis over many files, in parallel, past any that are bad."""
 
+import functools
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from itertools import chain, groupby, islice
 from pathlib import Path
-from typing import Generic, TypeVar
+from time import perf_counter
+from typing import Any, Generic, TypeVar
 
 import joblib
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
-from rtcomplexity._analysis.duration import announce_duration, size_in_files_like
 from rtcomplexity._analysis.windows import Stretch, Windowing, cut
-from rtcomplexity._analysis.workers import one_thread, workers
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.reading import open_recording
 
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def workers(jobs: int, dask: str | None) -> Iterator[tuple[Any, int]]:
+    """Yield joblib's Parallel, and how many tasks can run at once."""
+    if dask is None:
+        n_at_once = min(joblib.effective_n_jobs(jobs), joblib.cpu_count())
+        yield joblib.Parallel(jobs, return_as="generator", max_nbytes=None), n_at_once
+        return
+    with _connect(dask) as client, joblib.parallel_config("dask"):
+        yield joblib.Parallel(-1, return_as="generator"), sum(client.nthreads().values()) or 1
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep results the same on any worker: a sum that is split over threads rounds differently."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            '--dask needs Dask. In the checkout, run: pip install ".[dask]"'
+        ) from error
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Give an address such as tcp://HOST:8786."
+        ) from error
+
+
 log = logging.getLogger(__name__)
+
+_WORTH_SAYING = 120.0
+# Timing takes two windows, so it is not worth it for only a few short ones.
+_FEWEST_WINDOWS = 8
+# A longer window could take minutes by itself, so its beginning is timed.
+_LONGEST_TIMED = 4096
+_ENOUGH_TO_EXTRAPOLATE = 0.5
+
+
+def announce_duration(
+    analyse: Callable[[Stretch], object], stretch: Stretch, n_files: float, n_workers: int
+) -> None:
+    """Warn if `n_files` files like that of the stretch will take minutes."""
+    n_windows = n_files * len(stretch.starts) / stretch.share_of_file
+    if n_windows < _FEWEST_WINDOWS and stretch.length <= _LONGEST_TIMED:
+        return
+    try:
+        seconds = _seconds_a_window(analyse, stretch) * max(1, n_windows / n_workers)
+    except InputError:  # the analysis itself will say what is wrong
+        return
+    if seconds < _WORTH_SAYING:
+        return
+    amount = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
+    remedies = ["choose fewer --channels or measures"]
+    if stretch.length > _LONGEST_TIMED:
+        remedies.append("use a shorter --window")
+    if n_workers < min(joblib.cpu_count(), n_windows):
+        remedies.append(f"use all {joblib.cpu_count()} cores with --jobs -1")
+    log.warning(
+        f"This will take roughly {amount}, judging by the first window. "
+        f"To shorten it, {', or '.join(remedies)}."
+    )
+
+
+def size_in_files_like(example: Path, paths: Sequence[Path]) -> float:
+    """Return how much the files hold, in units of the example. Only sizes of one format compare."""
+
+    def share(path: Path) -> float:
+        with suppress(OSError, ZeroDivisionError):
+            if path.suffix == example.suffix:
+                return path.stat().st_size / example.stat().st_size
+        return 1.0
+
+    return sum(map(share, paths))
+
+
+def _seconds_a_window(analyse: Callable[[Stretch], object], stretch: Stretch) -> float:
+    def timed(length: int) -> float:
+        beginning = replace(stretch, starts=stretch.starts[:1], length=length)
+        began = perf_counter()
+        analyse(beginning)
+        return max(perf_counter() - began, 1e-9)
+
+    length = stretch.length if stretch.length <= _LONGEST_TIMED else _LONGEST_TIMED // 2
+    timed(length)  # the first call compiles the kernels
+    seconds, power = timed(length), 0.0
+    while length < stretch.length and (not power or seconds < _ENOUGH_TO_EXTRAPOLATE):
+        longer = min(2 * length, stretch.length)
+        slower = timed(longer)
+        # The cost of a measure grows between linearly and quadratically with the length.
+        power = min(max(math.log(slower / seconds, longer / length), 1.0), 2.0)
+        length, seconds = longer, slower
+    return seconds * math.pow(stretch.length / length, power)
+
 
 Row = TypeVar("Row")
 

@@ -1,11 +1,10 @@
 """A measure as the command line names it: ``NAME`` or ``NAME:OPTION=VALUE,...``."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from rtcomplexity._analysis.terminal import aligned
 from rtcomplexity._core.errors import InputError
 from rtcomplexity.measures._catalogue import (
     DEFAULT_DIM,
@@ -15,6 +14,12 @@ from rtcomplexity.measures._catalogue import (
     Option,
     bind_measure,
 )
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Lay rows out in columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,40 @@
-"""Comparing two groups of files.
-
-Each file counts once, by its mean, because the windows of one recording are not independent.
-"""
+"""Comparing two groups of files."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from rtcomplexity._analysis.terminal import aligned
+from rtcomplexity._analysis.choices import aligned
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.errors import InputError, listing
+from rtcomplexity._recordings.finding import find_recordings
+
+
+def find_groups(members: Sequence[tuple[str, Path]]) -> dict[Path, str]:
+    """Return the group of each recording, given pairs of a group's name and a path."""
+    names = list(dict.fromkeys(name for name, _ in members))
+    if len(names) != 2:
+        raise InputError(
+            f"A comparison needs two groups, not {len(names)} ({listing(names)}). "
+            "Give --group NAME PATH for each of two names."
+        )
+    first, second = (
+        find_recordings(path for name, path in members if name == wanted) for wanted in names
+    )
+    if shared := {path.resolve() for path in first} & {path.resolve() for path in second}:
+        raise InputError(
+            f"Both groups hold {listing(sorted(path.name for path in shared), 5)}. "
+            "Put each file in one group only."
+        )
+    return dict.fromkeys(first, names[0]) | dict.fromkeys(second, names[1])
+
+
+# Each file counts once, by its mean, because the windows of one recording are not independent.
 
 ALL_CHANNELS = "(mean)"
 

@@ -10,13 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtcomplexity._analysis.batch import Batch
-from rtcomplexity._analysis.choices import MeasureChoice
+from rtcomplexity._analysis.choices import MeasureChoice, aligned
 from rtcomplexity._analysis.output import ResultTable, prepare_folder, write_record
-from rtcomplexity._analysis.terminal import aligned
 from rtcomplexity._analysis.windows import Stretch
-from rtcomplexity.measures._parameters import check_parameters
-from rtcomplexity.measures._rank_test import Tail, check_surrogate_count, rank_tests
-from rtcomplexity.measures._surrogates import Method
+from rtcomplexity.measures._estimate import check_parameters
+from rtcomplexity.measures._surrogates import Method, Tail, check_surrogate_count, rank_tests
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from rtcomplexity._analysis.batch import Batch
 from rtcomplexity._analysis.choices import MeasureChoice
 from rtcomplexity._core.errors import InputError, listing
-from rtcomplexity._core.tsv import Cell, tsv_line
+from rtcomplexity._core.text import Cell, tsv_line
 from rtcomplexity._core.version import __version__
 from rtcomplexity._offline.staging import explaining_failure
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Floats, Ints
 from rtcomplexity._core.channels import find_channels
-from rtcomplexity._core.channels.labels import without_common_reference
+from rtcomplexity._core.channels.electrodes import without_common_reference
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.recording import Recording
 

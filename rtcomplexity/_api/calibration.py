@@ -1,26 +1,29 @@
-"""The public `calibrate`."""
+"""The public `calibrate` and `evaluate`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rtcomplexity._api.arguments import (
+from rtcomplexity._api.recordings import (
     Names,
     Paths,
+    RecordingArgument,
     ShareDone,
     counting_seconds,
     names,
     onset_source,
+    open_and_label,
 )
-from rtcomplexity._api.labelling import open_and_label
-from rtcomplexity._api.recording import RecordingArgument
-from rtcomplexity._core.rewording import naming_arguments
+from rtcomplexity._core.errors import InputError, naming_arguments
 from rtcomplexity._detection.settings import Config
-from rtcomplexity._evaluation.calibration import fit_and_validate
-from rtcomplexity._evaluation.result import Result
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._model.loading import ModelArgument, load_setup
 from rtcomplexity._model.model import Model
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline import calibration
+from rtcomplexity._offline.calibration import fit_and_validate
+from rtcomplexity._offline.detecting import OfflineRun
+from rtcomplexity._offline.evaluation import evaluate_offline, rule_within
+from rtcomplexity._offline.result import Result
 
 
 @naming_arguments()
@@ -106,3 +109,98 @@ def calibrate(
     labelled, _ = open_and_label(recordings, source, sfreq, labels)
     result = fit_and_validate(labelled, options, settings, counting_seconds(progress, labelled))
     return replace(result.model, expected=Result(result.expected))
+
+
+@naming_arguments()
+def evaluate(
+    recordings: Sequence[RecordingArgument],
+    events: Names | None = None,
+    *,
+    emg: str | None = None,
+    events_files: Paths = (),
+    control_events: Names | None = None,
+    classes: Mapping[str, Names] | None = None,
+    within: float = 2.0,
+    model: ModelArgument = None,
+    config: Config = None,
+    cross_validate: bool = False,
+    cued: bool = False,
+    false_per_minute: float | None = None,
+    max_latency: float | None = None,
+    channels: Names | None = None,
+    estimator: Any = None,
+    pair: Sequence[str] | None = None,
+    sfreq: float | None = None,
+    labels: Sequence[str] | None = None,
+    progress: ShareDone | None = None,
+) -> Result:
+    """Score a detector against true onsets, as ``rtcomplexity evaluate`` does.
+
+    One of `model`, `config` and `cross_validate` names the detector. With none of them, a saved
+    session is scored as it was detected live, and any other recording with the paper's dip test.
+
+    Parameters
+    ----------
+    recordings : list of path, `read_recording` or mne.io.Raw
+        They are scored one by one, and pooled. One with none of the named events is rest.
+    events : list of str
+        The labels of the annotations, trigger codes or markers that are true onsets.
+    emg : str
+        A channel whose bursts are the true onsets, in place of `events`.
+    events_files : list of path
+        BIDS events files for the first recordings, in place of their own events.
+    control_events : list of str
+        The labels of cues that had no movement.
+    classes : dict
+        The label or labels of each kind of movement, as in ``{"left": "T1", "right": "T2"}``.
+    within : float
+        A hit's marker comes from 1 s before its onset to this many seconds after it.
+    model : path, "general", model or Decider
+        The detector to score.
+    config : str, path or dict
+        The settings of the test to score: a preset, a TOML file or its content.
+    cross_validate : bool
+        Score calibration itself, holding out whole recordings, or blocks of a single one.
+    cued, false_per_minute, max_latency, channels, estimator
+        As for `calibrate`. They need `cross_validate`.
+    pair : list of str
+        Two channels to use in place of C3 and C4.
+    sfreq, labels
+        As for `read_recording`.
+    progress : callable
+        It is called with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    result
+        Its attributes are the keys of ``result.json``, such as ``hit_rate``, ``chance``,
+        ``false_per_minute`` and ``latency``. ``save(folder)`` writes the report.
+    """
+    if (config is not None) + (model is not None) + cross_validate > 1:
+        raise InputError("--config, --model and --cross-validate each name a detector. Give one.")
+    steering = {
+        "cued": cued or None,
+        "false_per_minute": false_per_minute,
+        "max_latency": max_latency,
+        "channels": names(channels) or None,
+        "estimator": estimator,
+    }
+    given: dict[str, Any] = {name: value for name, value in steering.items() if value is not None}
+    if given and not cross_validate:
+        flag = "--" + next(iter(given)).replace("_", "-")
+        raise InputError(
+            f"{flag} steers a calibration. Add --cross-validate, or give it to `calibrate`."
+        )
+    options, rule = CalibrationOptions(**given), rule_within(within)
+    setup = load_setup(config, model, names(pair))
+    source = onset_source(events, emg, events_files, control_events, classes)
+    labelled, parts = open_and_label(recordings, source, sfreq, labels)
+    advance = counting_seconds(progress, labelled)
+    if cross_validate:
+        return Result(calibration.cross_validate(labelled, options, setup.settings, rule, advance))
+    offline = [
+        OfflineRun(item.recording, part, config, setup.model, names(pair))
+        for item, part in zip(labelled, parts, strict=True)
+    ]
+    as_live = all(value is None for value in (config, model, pair, sfreq, labels))
+    return Result(evaluate_offline(labelled, offline, rule, advance, as_live=as_live))

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.errors import InputError, naming_arguments
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._core.rewording import naming_arguments
-from rtcomplexity._detection.events import Event, Marker
+from rtcomplexity._detection.firing import Event, Marker
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.settings import Config
 from rtcomplexity._model.loading import ModelArgument, load_setup

@@ -8,15 +8,14 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from rtcomplexity._core.rewording import naming_arguments
-from rtcomplexity._detection.events import Marker
+from rtcomplexity._core.errors import naming_arguments
+from rtcomplexity._detection.firing import Marker
 from rtcomplexity._detection.settings import Config
-from rtcomplexity._live.input.discovery import Finder
 from rtcomplexity._live.loopback import confine_this_process
-from rtcomplexity._live.run_options import DEFAULT_NAME, RunOptions, Timing
+from rtcomplexity._live.options import DEFAULT_NAME, RunOptions, Timing
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.watching.inbox import Inbox
-from rtcomplexity._live.watching.mailbox import Watchers
+from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.watchers import Inbox, Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._model.loading import ModelArgument
 from rtcomplexity._recordings.session.files import Identity

@@ -3,7 +3,7 @@
 from os import PathLike
 from typing import Any
 
-from rtcomplexity._core.rewording import naming_arguments
+from rtcomplexity._core.errors import naming_arguments
 from rtcomplexity._model.loading import load_method
 
 

@@ -1,26 +1,169 @@
 """What `run` and `demo` share: a live run with its terminal and its window."""
 
 import logging
+import math
+import shutil
+import sys
+import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from typing import TextIO
 
 import click
 
+from rtcomplexity._cli.console import printable, surviving
 from rtcomplexity._cli.interpreter import answering_promptly
 from rtcomplexity._cli.interrupts import one_interrupt
-from rtcomplexity._cli.status_line import StatusLine
 from rtcomplexity._core.errors import listing
-from rtcomplexity._gui.display import display_problem
-from rtcomplexity._gui.link import WindowLink
-from rtcomplexity._live.input.discovery import Finder
-from rtcomplexity._live.run_options import RunOptions
+from rtcomplexity._core.flags import describe
+from rtcomplexity._gui.link import WindowLink, display_problem
+from rtcomplexity._live import messages
+from rtcomplexity._live.messages import EmgEnvelope, RawSignal, Signal
+from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.watching.mailbox import Mailbox, Watchers
-from rtcomplexity._live.watching.messages import EmgEnvelope, RawSignal, Signal
+from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.watchers import Mailbox, Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.session.files import Identity, is_bids_label
 from rtcomplexity._recordings.session.writer import refuse_session_in
+
+# Where the output is a log and not a terminal, a line cannot be redrawn.
+_LOG_INTERVAL = 5.0
+_WHY_WITHHELD = {"disarmed": "while disarmed", "late": "as late", "too_soon": "as too soon"}
+
+
+class StatusLine:
+    """Prints the markers that were sent on standard output, and all else on standard error."""
+
+    def __init__(self) -> None:
+        self.has_lost_data = False
+        self._deliveries: Counter[str] = Counter()
+        self._tally: messages.Tally | None = None
+        self._started: messages.Started | None = None
+        self._trace: messages.Trace | None = None
+        self._drawn = 0
+        self._log_due = 0.0
+
+    def show(self, report: messages.Report) -> None:
+        match report:
+            case (messages.Started() as started) | messages.DetectorChanged(_, started):
+                self._started, self._trace = started, None
+            case messages.Trace():
+                self._trace = report
+            case messages.Tally():
+                self._tally = report
+            case messages.MarkerMade():
+                self._show_marker(report)
+            case messages.ArmingChanged(_, armed, cause):
+                self._say(f"{'Armed' if armed else 'Disarmed'} ({cause}).")
+            case messages.Notice(text, warning):
+                self._say("Warning: " * warning + text)
+            case messages.RecordingEnded(folder, ""):
+                self._say(f"Closed the recording in {folder}.")
+            case messages.Refused(_, problem) | messages.RecordingEnded(_, problem, False):
+                self._say(f"Warning: {problem}")
+            case messages.RecordingEnded(_, problem):
+                self.has_lost_data = True
+                self._say(f"Warning: {problem}")
+            case messages.Status():
+                self._tally = self._tally if report.emg or report.truth_stream else None
+                self._draw(report)
+
+    def erase(self) -> None:
+        if self._drawn:
+            _write(sys.stderr, " " * self._drawn + "\r")
+            self._drawn = 0
+
+    def summary(self, status: messages.Status) -> str:
+        """Sum up a run that has ended."""
+        counts = self._deliveries
+        text = (
+            f"Received {status.n_received} samples, lost {status.n_lost}, "
+            f"and sent {counts['sent']} markers."
+        )
+        if withheld := [
+            f"{counts[key]} {why}" for key, why in _WHY_WITHHELD.items() if counts[key]
+        ]:
+            text += f" Withheld {', '.join(withheld)}."
+        if status.n_filled:
+            text += f" Filled in {status.n_filled} samples."
+        if tally := self._tally:
+            text += f" Against {status.emg or status.truth_stream}: {_counts(tally)}"
+            text += f", median latency {tally.latency:.2f} s." if tally.n_hits else "."
+        return text
+
+    def _show_marker(self, marker: messages.MarkerMade) -> None:
+        kind = "score" if self._started and self._started.calibrated else "p"
+        line = printable(f"{marker.time:9.2f} s  {marker.label}  ({kind} = {marker.score:.3g})")
+        self._deliveries[marker.delivery] += 1
+        if marker.delivery == "sent":
+            self.erase()
+            _write(sys.stdout, line + "\n")
+        else:
+            self._say(f"{line}  withheld {_WHY_WITHHELD[marker.delivery]}")
+
+    def _say(self, text: str) -> None:
+        self.erase()
+        _write(sys.stderr, printable(text) + "\n")
+
+    def _draw(self, status: messages.Status) -> None:
+        text = printable(" | ".join(self._fields(status)))
+        if sys.stderr.isatty():
+            text = text[: shutil.get_terminal_size().columns - 1]
+            _write(sys.stderr, text.ljust(self._drawn) + "\r")
+            self._drawn = len(text)
+        elif status.state != "waiting" and time.monotonic() > self._log_due:
+            self._log_due = time.monotonic() + _LOG_INTERVAL
+            self._say(text)
+
+    def _fields(self, status: messages.Status) -> list[str]:
+        """The most urgent come first, since a narrow terminal cuts the rest."""
+        if not (started := self._started):
+            return ["waiting for a stream"]
+        fields = [f"{'SIMULATED ' * started.simulated}{status.state} {status.time:.0f} s"]
+        if status.triggers or not status.armed:
+            fields.append("ARMED" if status.armed else "DISARMED")
+        if any(status.triggers.values()):
+            fields.append("TRIGGER FAULT")
+        if status.recordings:
+            fields.append("DISK TROUBLE" if status.disk_trouble else "REC")
+        fields.append(f"{status.n_events} events")
+        if self._tally:
+            fields.append("EMG FAULT" if status.emg_problem else _counts(self._tally))
+        if self._trace:
+            fields += _trace_fields(started, self._trace)
+        if math.isfinite(status.measured_sfreq):
+            fields.append(f"{status.measured_sfreq:.0f} Hz")
+        fields.append(f"{status.n_lost} lost")
+        return [*fields, f"{status.n_filled} filled in"] if status.n_filled else fields
+
+
+def _counts(tally: messages.Tally) -> str:
+    return f"{tally.n_hits} hit, {tally.n_misses} missed, {tally.n_false} false"
+
+
+def _write(stream: TextIO, text: str) -> None:
+    with surviving(stream):
+        print(text, end="", file=stream, flush=True)
+
+
+def _trace_fields(started: messages.Started, trace: messages.Trace) -> list[str]:
+    flagged: dict[str, list[str]] = {}
+    for name, flags in zip(started.ch_names, trace.channel_flags.tolist(), strict=True):
+        if flags:
+            flagged.setdefault(describe(flags), []).append(name)
+    fields = [
+        f"{fault}: {','.join(names) if len(names) < 4 else f'{len(names)} channels'}"
+        for fault, names in flagged.items()
+    ]
+    values = dict(zip(started.columns, trace.row, strict=True))
+    omegas = (values[f"omega_{kind}"] for kind in ("spatial", "temporal", "spatiotemporal"))
+    name, value = ("score", values["score"]) if started.calibrated else ("p", values["p_value"])
+    numbers = ["Ω " + " ".join(f"{omega:.1f}" for omega in omegas), f"{name} {value:.2f}"]
+    return fields + [number.replace("nan", "n/a") for number in numbers]
+
 
 logger = logging.getLogger(__name__)
 

@@ -9,12 +9,11 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from rtcomplexity._compression.output import new_file
+from rtcomplexity._compression.archive import new_file
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._recordings.formats.units import MICROVOLTS
 from rtcomplexity._recordings.mne_export import in_utc
-from rtcomplexity._recordings.recording import Recording
+from rtcomplexity._recordings.recording import MICROVOLTS, Recording
 
 _MOST_SAMPLES = 2**31 - 1
 _VALUES_A_BUFFER = 1 << 17

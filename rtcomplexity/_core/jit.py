@@ -1,10 +1,14 @@
-"""How our kernels are compiled."""
+"""How our kernels are compiled, and the arrays in which they keep their state."""
 
+import math
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
+from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.limits import MAX_CHANNELS
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -34,3 +38,18 @@ def state_parts(count: int) -> range:
     The odd extra keeps them from competing for the same cache lines.
     """
     return range(0, count * (MAX_CHANNELS + 72), MAX_CHANNELS + 72)
+
+
+# A structured array and one of its elements, which let a kernel keep its state under names.
+Records = NDArray[Any]
+Record = Any
+
+_CACHE_LINE = 64
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Return zeros that begin on a cache line. A vector that straddles two takes twice as long."""
+    size = math.prod(shape)
+    spare = np.zeros(size + _CACHE_LINE // 8)
+    start = -spare.ctypes.data % _CACHE_LINE // 8
+    return spare[start : start + size].reshape(shape)

@@ -1,7 +1,11 @@
-"""What a stream or a file says about its channels."""
+"""What a stream or a file says about its channels, and the rate at which the detector works."""
 
 import re
 from dataclasses import dataclass
+
+# The paper's rate. Every input is resampled to it, because the embedding lags count samples.
+SFREQ = 125.0
+
 
 # The source_id of each of a run's outlets starts with this, on the network and in a recording.
 OUR_SOURCE = "rtcomplexity:"

@@ -1,9 +1,10 @@
-"""Reading text files in whatever encoding they were saved."""
+"""Reading text in whatever encoding it was saved, and writing tab-separated tables."""
 
 import codecs
 import io
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -82,3 +83,28 @@ def _find_encoding(file: BinaryIO, path: Path) -> str:
     except UnicodeDecodeError:
         return "utf-8-sig" if head.startswith(codecs.BOM_UTF8) else _LEGACY
     return "utf-8-sig"
+
+
+MISSING = "n/a"
+_FORMULA_STARTS = ("=", "+", "-", "@", '"')
+
+Cell = str | float | None
+
+
+def tsv_line(cells: Iterable[Cell]) -> str:
+    """Format one row, with its line end."""
+    return "\t".join(_format(cell) for cell in cells) + "\n"
+
+
+def tsv_text(text: str) -> str:
+    """Return text as one cell. An apostrophe keeps a spreadsheet from running it as a formula."""
+    text = " ".join(text.split())
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def _format(cell: Cell) -> str:
+    if cell is None:
+        return MISSING
+    if isinstance(cell, str):
+        return tsv_text(cell)
+    return f"{cell:.12g}" if math.isfinite(cell) else MISSING

@@ -1,7 +1,7 @@
-"""From scores to markers. Live work, calibration and reports all fire by these rules."""
+"""From scores to markers. Live work, calibration and reports all fire by this one rule."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numba.extending import register_jitable
@@ -9,7 +9,24 @@ from numba.extending import register_jitable
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection.decider import Decision
-from rtcomplexity._detection.events import Event, Marker
+
+
+class Marker(NamedTuple):
+    """A detection at the moment that it is made."""
+
+    emitted: float
+    trial_type: str
+    score: float
+
+
+class Event(NamedTuple):
+    """A detection once its extent is known: a row of ``events.tsv``."""
+
+    onset: float
+    duration: float
+    trial_type: str
+    emitted: float
+    score: float
 
 
 class FiringRule(Protocol):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from rtcomplexity._core.channels import MOTOR_GRID, canonical, electrode_names, find_channels
-from rtcomplexity._core.channels.caps import find_cap
+from rtcomplexity._core.channels.electrodes import find_cap
 from rtcomplexity._core.channels.kinds import kinds_by_label
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import BAD, Layout

@@ -2,18 +2,110 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
-from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.layout import SFREQ, Layout
+from rtcomplexity._core.limits import check_size
 from rtcomplexity._detection.decider import Decision, Hop, as_decision
-from rtcomplexity._detection.events import Event, Marker
-from rtcomplexity._detection.hops import HopStream
-from rtcomplexity._detection.readings import Reading, WindowReader
+from rtcomplexity._detection.dip import steps_a_hop
+from rtcomplexity._detection.firing import Event, Marker
+from rtcomplexity._detection.montage import choose_montage
+from rtcomplexity._detection.settings import Settings
 from rtcomplexity._detection.setup import Setup
-from rtcomplexity._signal.conditioning import Conditioned
+from rtcomplexity._detection.traces import Reading, WindowReader
+from rtcomplexity._signal.conditioning import Conditioned, Conditioner
+
+LOWEST_SFREQ = 64.0
+
+
+class Step(NamedTuple):
+    """The end of a step, within a chunk of conditioned samples."""
+
+    stop: int  # the index of the first sample after it
+    ends_window: bool  # a whole window lies behind it
+    hop: Hop | None  # the hop that ends here
+
+
+class HopStream:
+    """The grid of steps at which the window is measured. A hop is one step or several.
+
+    Its hops hold the channels `ch_names`, or all the EEG if none are named.
+    """
+
+    def __init__(
+        self, layout: Layout, settings: Settings, ch_names: Sequence[str], by_label: bool = False
+    ) -> None:
+        check_size("The signal", layout.n_channels, layout.sfreq)
+        if layout.sfreq < LOWEST_SFREQ:
+            raise InputError(
+                f"A sampling rate of {layout.sfreq:g} Hz is too low for raw EEG; the detector "
+                f"needs {LOWEST_SFREQ:g} Hz or more. If the rate is wrong, give it with --sfreq."
+            )
+        self.montage = choose_montage(layout, settings.channels, ch_names, by_label=by_label)
+        n_picks = len(self.montage.picks)
+        self._picks = slice(None) if n_picks == layout.n_channels else np.array(self.montage.picks)
+        self._channels = np.array(self.montage.model) if ch_names else None
+        self.ch_names = tuple(
+            self.montage.ch_names[i] for i in self.montage.model or range(n_picks)
+        )
+        self.conditioner = Conditioner(
+            layout.sfreq, n_picks, settings.bands.signal, self.montage.ch_names
+        )
+
+        self._sfreq, self._n_window = layout.sfreq, settings.window.n_times
+        self.n_first_hop = self.conditioner.inputs_for(self._n_window)
+        self._steps_a_hop = steps_a_hop(settings.test, settings.window.hop)
+        self._stride = settings.window.hop * SFREQ / self._steps_a_hop
+        # Step 0 ends with the first full window. The ones before it only feed the decider.
+        self._step = 1 - math.ceil((self._n_window - 0.5) / self._stride)
+        self._step_end = self._end_of(self._step)
+        self._n_seen = 0
+        self._earlier: list[tuple[Floats, Bytes]] = []  # the unfinished hop's, from past chunks
+
+    def condition(self, chunk: Floats) -> Conditioned:
+        """Take samples of shape (n_channels, n_times), where NaN stands for a lost sample."""
+        return self.conditioner.push(chunk[self._picks])
+
+    def cut(self, conditioned: Conditioned) -> Iterator[Step]:
+        """Yield each step that ends within what `condition` returned."""
+        samples, flags = conditioned.broadband, conditioned.flags
+        if self._channels is not None:
+            samples, flags = samples.take(self._channels, 1), flags.take(self._channels, 1)
+        first, start = self._n_seen, 0
+        self._n_seen += len(samples)
+        while (end := self._step_end) <= self._n_seen:
+            step, stop, hop = self._step, end - first, None
+            self._step, self._step_end = step + 1, self._end_of(step + 1)
+            if step % self._steps_a_hop == 0:
+                hop, start = self._hop(end, samples[start:stop], flags[start:stop]), stop
+            yield Step(stop, step >= 0, hop)
+        if start < len(samples):
+            self._earlier.append((samples[start:], flags[start:]))
+
+    def samples_until_hop(self, position: int) -> int:
+        """Return how many input samples must follow the first `position` to end a hop."""
+        elapsed = position * SFREQ / self._sfreq - self._n_window
+        step = math.floor(elapsed / (self._stride * self._steps_a_hop)) * self._steps_a_hop
+        while (needed := self.conditioner.inputs_for(self._end_of(step))) <= position:
+            step += self._steps_a_hop
+        return needed - position
+
+    def _hop(self, end: int, samples: Floats, flags: Bytes) -> Hop:
+        if self._earlier:
+            samples, flags = map(np.concatenate, zip(*self._earlier, (samples, flags), strict=True))
+            self._earlier = []
+        return Hop((self.conditioner.inputs_for(end) - 1) / self._sfreq, samples.T, flags.T)
+
+    def _end_of(self, step: int) -> int:
+        end = self._n_window + math.floor(step * self._stride + 0.5)
+        return end if end > 0 else 1
 
 
 @dataclass(slots=True)
@@ -134,3 +226,78 @@ class Pipeline:
         values[self._score_column] = decision.score
         n_filled = self._hops.conditioner.n_filled_before(sample + 1)
         return HopResult(sample, values, marker, event, reading, n_filled, decision.contributions)
+
+
+def shifted(event: Event, seconds: float) -> Event:
+    return event._replace(onset=event.onset + seconds, emitted=event.emitted + seconds)
+
+
+class SwitchingPipeline:
+    """Each pipeline starts afresh, but samples and times count from the signal's beginning."""
+
+    def __init__(self, first: Pipeline) -> None:
+        self.current = first
+        self.position = 0  # samples so far
+        self.sfreq = first.layout.sfreq
+        self.n_filled = 0  # lost samples that were filled in, up to the latest hop
+        self._start = self._blanked_until = self._n_filled_earlier = 0
+
+    @property
+    def time(self) -> float:
+        """The time of the next sample."""
+        return self.position / self.sfreq
+
+    @property
+    def pending_event(self) -> Event | None:
+        """The event that is still open, as it would be if the signal ended now."""
+        return self._on_our_axis(self.current.pending_event)
+
+    def switch(self, pipeline: Pipeline) -> Event | None:
+        """Give the coming samples to a new pipeline, and return the old one's open event."""
+        event = self.finish()
+        self.current, self._start = pipeline, self.position
+        self._n_filled_earlier = self.n_filled
+        if self._blanked_until > self.position:
+            self.blank(self._blanked_until - self.position)
+        return event
+
+    def blank(self, n_times: int) -> None:
+        """Keep the next samples from the detector, since they hold a stimulus artefact."""
+        self._blanked_until = max(self._blanked_until, self.position + n_times)
+        self.current.blank(self.position - self._start, self.position - self._start + n_times)
+
+    def push(
+        self, chunk: Floats, on_marker: Callable[[Marker, int], object] | None = None
+    ) -> tuple[list[HopResult], Conditioned]:
+        """As `Pipeline.push`."""
+
+        def pass_on(marker: Marker, sample: int) -> None:
+            if on_marker:
+                sample += self._start
+                on_marker(marker._replace(emitted=sample / self.sfreq), sample)
+
+        hops, conditioned = self.current.push(chunk, pass_on if self._start else on_marker)
+        self.position += chunk.shape[1]
+        for hop in hops if self._start else ():
+            hop.sample += self._start
+            hop.n_filled += self._n_filled_earlier
+            hop.values["time"] = time = hop.sample / self.sfreq
+            hop.marker = hop.marker and hop.marker._replace(emitted=time)
+            hop.event = self._on_our_axis(hop.event)
+        if hops:
+            self.n_filled = hops[-1].n_filled
+        return hops, conditioned
+
+    def samples_until_hop(self, position: int) -> int:
+        """As `Pipeline.samples_until_hop`. Another thread may ask, and during a switch too."""
+        return self.current.samples_until_hop(max(0, position - self._start))
+
+    def finish(self) -> Event | None:
+        return self._on_our_axis(self.current.finish())
+
+    def _on_our_axis(self, event: Event | None) -> Event | None:
+        if not (event and self._start):
+            return event
+        # By way of its sample, the event's time is the very number that its marker had.
+        emitted = (round(event.emitted * self.sfreq) + self._start) / self.sfreq
+        return shifted(event, self._start / self.sfreq)._replace(emitted=emitted)

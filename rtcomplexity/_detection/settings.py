@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from rtcomplexity._core.channels import canonical
 from rtcomplexity._core.errors import suggestion
+from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._core.limits import MAX_WINDOW_SECONDS
-from rtcomplexity._core.rate import SFREQ
 from rtcomplexity._core.schema import AnyCase, Schema, load_toml, validated
 from rtcomplexity._core.shipped import file_or_shipped
 

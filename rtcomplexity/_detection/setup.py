@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._detection.dip.decider import DipMethod
+from rtcomplexity._detection.dip import DipMethod
 from rtcomplexity._detection.method import DetectionMethod
 from rtcomplexity._detection.settings import Settings
 

@@ -10,10 +10,9 @@ def main() -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # a marker matters more than a frame
 
-    from rtcomplexity._gui.common.application import report_exceptions, start_application
-    from rtcomplexity._gui.live.pipes import Pipes, follow
-    from rtcomplexity._gui.live.window import LiveWindow
-    from rtcomplexity._live.watching.messages import Quit, Ready
+    from rtcomplexity._gui.live.window import LiveWindow, Pipes, follow
+    from rtcomplexity._gui.window import report_exceptions, start_application
+    from rtcomplexity._live.messages import Quit, Ready
 
     pipes = Pipes(sys.stdin.buffer, sys.stdout.buffer)
     sys.stdout = sys.stderr  # a library's print must not land in the middle of a request

@@ -1,10 +1,8 @@
-"""The run's side of the window's process.
+"""The run's side of the window's process: whether it can open, and the pipes to it."""
 
-Reports go to its standard input and requests come from its standard output, as lines of JSON.
-Threads do the waiting, so a frozen or crashed window holds nothing up.
-"""
-
+import ctypes
 import logging
+import os
 import subprocess
 import sys
 import threading
@@ -13,8 +11,45 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from rtcomplexity._live.watching.mailbox import Mailbox, Watchers
-from rtcomplexity._live.watching.messages import Quit, Ready, decode, encode
+from rtcomplexity._live.messages import Quit, Ready, decode, encode
+from rtcomplexity._live.watchers import Mailbox, Watchers
+
+# What Qt's X11 plug-in needs and desktops often lack, with Debian's and Ubuntu's package names.
+_X11_LIBRARIES = {
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-image.so.0": "libxcb-image0",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxcb-xinerama.so.0": "libxcb-xinerama0",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+    "libGL.so.1": "libgl1",
+}
+
+
+def display_problem() -> str:
+    """Return what stands in a window's way, with the remedy, or nothing."""
+    if sys.platform != "linux" or os.environ.get("QT_QPA_PLATFORM", "xcb") not in ("", "xcb"):
+        return ""
+    if not os.environ.get("DISPLAY"):
+        return (
+            "" if os.environ.get("WAYLAND_DISPLAY") else "there is no display (DISPLAY is unset)."
+        )
+    if missing := [package for name, package in _X11_LIBRARIES.items() if not _loads(name)]:
+        return f"Qt lacks system libraries. Run: sudo apt install {' '.join(missing)}"
+    return ""
+
+
+def _loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+# Reports go to its standard input and requests come from its standard output, as lines of JSON.
+# Threads do the waiting, so a frozen or crashed window holds nothing up.
 
 if TYPE_CHECKING:
     from rtcomplexity._live.runner import Runner

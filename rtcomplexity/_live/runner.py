@@ -1,29 +1,166 @@
 """A live run from start to end. `LiveRun` is its public face, and the commands use it too."""
 
+import math
 import threading
+import time
 from contextlib import ExitStack
 from types import TracebackType
 from typing import Self
 
-from rtcomplexity._live.detector.host import DetectorHost
-from rtcomplexity._live.detector.warm_up import warm_up
-from rtcomplexity._live.input.discovery import Finder
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._detection.montage import NoPairError
+from rtcomplexity._live.control import Control, Jobs, Journal, Listener
+from rtcomplexity._live.detector import DetectorHost, LiveDetector
 from rtcomplexity._live.input.marker_inlets import ALL
-from rtcomplexity._live.output.outputs import Outputs
-from rtcomplexity._live.run_options import RunOptions
-from rtcomplexity._live.steering.control import Control
-from rtcomplexity._live.steering.jobs import Jobs
-from rtcomplexity._live.steering.journal import Journal
-from rtcomplexity._live.steering.listener import Listener
-from rtcomplexity._live.steering.request_handler import RequestHandler
-from rtcomplexity._live.steering.request_queue import RequestQueue
-from rtcomplexity._live.truth.live_truth import Truth
-from rtcomplexity._live.watching.mailbox import Watchers
-from rtcomplexity._live.watching.reports import Ended, Status
-from rtcomplexity._live.watching.requests import ChooseStream, ChooseTruth, Request, SetCalibrating
-from rtcomplexity._live.worker import Worker
+from rtcomplexity._live.input.receiver import TICK, Receiver, Selection
+from rtcomplexity._live.messages import (
+    ChooseStream,
+    ChooseTruth,
+    Ended,
+    NeedPair,
+    Refused,
+    Request,
+    SetCalibrating,
+    Status,
+    UseDetector,
+)
+from rtcomplexity._live.options import RunOptions
+from rtcomplexity._live.output.publisher import Outputs
+from rtcomplexity._live.requests import RequestHandler, RequestQueue
+from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.truth import Truth
+from rtcomplexity._live.warm_up import warm_up
+from rtcomplexity._live.watchers import Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.session.files import Entry
+from rtcomplexity._recordings.session.xdf_writer import Source
+
+
+def status_of(
+    receiver: Receiver, host: DetectorHost, outputs: Outputs, marker_streams: list[str]
+) -> Status:
+    detector, truth = host.detector, host.truth
+    recorder, gate, triggers = outputs.recorder, outputs.gate, outputs.triggers
+    return Status(
+        state=receiver.state,
+        time=detector.pipelines.time if detector else 0.0,
+        measured_sfreq=receiver.measured_sfreq,
+        latency=detector.latency if detector else math.nan,
+        n_received=detector.n_received if detector else 0,
+        n_lost=detector.n_lost if detector else 0,
+        n_filled=detector.pipelines.n_filled if detector else 0,
+        n_events=outputs.publisher.n_markers,
+        n_withheld=outputs.publisher.n_withheld,
+        threshold=detector.pipelines.current.threshold if detector else math.nan,
+        recordings=list(recorder.seconds),
+        recorded_seconds=recorder.seconds,
+        disk_trouble=recorder.in_trouble,
+        marker_streams=marker_streams,
+        armed=gate.armed,
+        triggers={trigger.url: trigger.problem for trigger in triggers},
+        n_triggers=max((trigger.n_sent for trigger in triggers), default=0),
+        least_interval=gate.timing.least_interval,
+        blanking=gate.timing.seconds_blanked(has_trigger=True),
+        mismatch=detector.pipelines.current.decider.mismatch if detector else "",
+        emg=truth.choice.emg,
+        emg_problem=truth.problem,
+        truth_stream=truth.choice.stream,
+        subject=recorder.identity.subject,
+        session=recorder.identity.session,
+        task=recorder.identity.task,
+    )
+
+
+_STATUS_INTERVAL = 0.25
+
+
+class Worker:
+    """Other threads reach the detector and the recordings only through its `jobs`."""
+
+    def __init__(
+        self,
+        finder: Finder,
+        options: RunOptions,
+        host: DetectorHost,
+        outputs: Outputs,
+        listener: Listener,
+        jobs: Jobs,
+        stopping: threading.Event,
+    ) -> None:
+        self._host, self._outputs, self._listener = host, outputs, listener
+        self._jobs, self._stopping = jobs, stopping
+        self._selection = Selection(finder, options.stream, outputs.watchers)
+        self._receiver = Receiver(self._selection, options, stopping, self._begin, self._attend)
+        self._can_ask = self._has_received = False
+        self._duration = options.duration
+        self._status_due, self._deadline = -math.inf, math.inf
+
+    def allow_asking(self, can_ask: bool) -> None:
+        """Say whether a window is there to choose a stream, a pair or a detector."""
+        self._can_ask = can_ask
+
+    def choose_stream(self, uid: str) -> None:
+        self._selection.name = uid
+
+    def report_at_once(self) -> None:
+        self._status_due = -math.inf
+
+    def status(self) -> Status:
+        return status_of(self._receiver, self._host, self._outputs, self._listener.names)
+
+    def run(self) -> None:
+        """Work until the run is stopped, or its time is up."""
+        self._deadline = time.monotonic() + (self._duration or math.inf)
+        while not self._stopping.is_set():
+            self._attend()
+            if stream := self._selection.pick(self._can_ask):
+                self._receiver.follow(stream)
+            else:
+                self._stopping.wait(TICK)
+
+    def _attend(self) -> None:
+        self._jobs.do_all()
+        if time.monotonic() >= self._deadline:
+            self._stopping.set()
+        if time.monotonic() >= self._status_due:
+            self._status_due = time.monotonic() + _STATUS_INTERVAL
+            self._receiver.check_health()
+            self._listener.note_eeg_clock(self._receiver.sender_clock)
+            if self._receiver.state == "receiving" and not self._has_received:
+                self._has_received = True
+                self._listener.report_absent()
+            self._listener.check_control()
+            self._outputs.twins.check()
+            self._outputs.watchers.post(self.status())
+
+    def _begin(self, source: Source) -> LiveDetector | None:
+        """Set the detector up. For the first stream, a window can mend what does not fit."""
+        host, post = self._host, self._outputs.watchers.post
+        while not self._stopping.is_set():
+            tried = host.choice
+            try:
+                return host.begin(source)
+            except InputError as error:
+                if host.detector or not self._can_ask:
+                    raise
+                if isinstance(error, NoPairError):
+                    post(NeedPair(list(error.ch_names), str(error)))
+                elif tried.setup.model:
+                    return self._begin_with_dip_test(source, error)
+                else:
+                    raise
+            while self._can_ask and host.choice is tried and not self._stopping.wait(TICK):
+                self._attend()
+        return None
+
+    def _begin_with_dip_test(self, source: Source, unfit: InputError) -> LiveDetector | None:
+        """If the dip test does not fit either, the model was not at fault, and that is raised."""
+        self._outputs.gate.disarm("a model that does not fit")
+        self._host.use(Choice.of())
+        if detector := self._begin(source):
+            problem = f"{unfit} The dip test is in use instead, and the run is disarmed."
+            self._outputs.watchers.post(Refused(UseDetector.__name__, problem))
+        return detector
 
 
 class Runner:

@@ -6,7 +6,7 @@ from numba.extending import register_jitable
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection.decider import Decision
-from rtcomplexity._detection.events import Event, Marker
+from rtcomplexity._detection.firing import Event, Marker
 from rtcomplexity._model.features.timing import n_hops
 
 _REFRACTORY_HOPS = n_hops(3.0)

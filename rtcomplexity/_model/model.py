@@ -7,8 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar
 
-from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.rewording import naming_arguments
+from rtcomplexity._core.errors import InputError, naming_arguments
 from rtcomplexity._detection.decider import PipelineDecider
 from rtcomplexity._detection.firing import FiringRule
 from rtcomplexity._detection.settings import Settings

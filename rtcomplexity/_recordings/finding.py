@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.bids import LEVEL
-from rtcomplexity._recordings.formats import companions
+from rtcomplexity._recordings.formats import files as companions
 from rtcomplexity._recordings.session.files import RECORDING
 
 _NOT_A_RECORDING = re.compile(

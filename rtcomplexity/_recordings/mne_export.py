@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.layout import BAD
-from rtcomplexity._recordings.formats.units import MICROVOLTS
-from rtcomplexity._recordings.recording import Recording
+from rtcomplexity._recordings.recording import MICROVOLTS, Recording
 
 _BIOPOTENTIALS = ("eeg", "eog", "emg", "ecg")
 # From one sample to the next, EEG moves by more than this in microvolts and by less in volts.

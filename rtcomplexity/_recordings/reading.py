@@ -1,4 +1,4 @@
-"""Opening any recording that we read."""
+"""Opening any recording: choosing its reader, and applying the rules that hold for every format."""
 
 import logging
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,91 @@ from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings import bids
 from rtcomplexity._recordings.finding import is_recording_folder, recordings_in
-from rtcomplexity._recordings.formats.companions import main_file
-from rtcomplexity._recordings.formats.readers import SUFFIXES_WITH_CHOICE, open_format
+from rtcomplexity._recordings.formats import ant, bci2000
+from rtcomplexity._recordings.formats import files as stand_ins
+from rtcomplexity._recordings.formats.files import companion, main_file
+from rtcomplexity._recordings.formats.text.neuroelectrics import open_easy
+from rtcomplexity._recordings.formats.text.reader import open_text
 from rtcomplexity._recordings.formats.triggers import trigger_annotations
+from rtcomplexity._recordings.formats.xdf.reader import open_xdf
 from rtcomplexity._recordings.recording import Annotation, Recording
 from rtcomplexity._recordings.session.files import RECORDING, SESSION, later_part_folders
-from rtcomplexity._recordings.session.joining import joined
-from rtcomplexity._recordings.session.part_reader import find_part, session_parts
+from rtcomplexity._recordings.session.reader import (
+    SessionPart,
+    find_part,
+    joined,
+    part_offsets,
+    session_parts,
+)
+
+# A file of these can hold several recordings, and ``NAME#CHOICE`` picks one.
+SUFFIXES_WITH_CHOICE = (".xdf", ".xdfz", ".xdf.gz", ".mat")
+
+_TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".tab")
+
+
+def open_format(path: Path, sfreq: float | None, choice: str = "") -> Recording:
+    """Open a file as it is, without the rules that hold for every format."""
+    inner = Path(path.name.lower().removesuffix(".gz")).suffix
+    if inner not in (".xdf", ".xdfz", ".easy", *_TEXT_SUFFIXES):
+        return _open_other(path, sfreq, choice)
+    copy = stand_ins.unpacked(path) if stand_ins.is_packed(path) else None
+    source = copy.path if copy else path
+    if inner == ".easy":
+        info = companion(path.with_suffix("") if path.suffix.lower() == ".gz" else path, ".info")
+        return open_easy(source, info, sfreq)
+    if inner in _TEXT_SUFFIXES:
+        return open_text(source, sfreq)
+    recording = open_xdf(source, sfreq, choice)
+    if copy:
+        copy.keep_for(recording.read)
+    return recording
+
+
+def _open_other(path: Path, sfreq: float | None, choice: str) -> Recording:
+    suffix = path.suffix.lower()
+    is_curry = suffix == ".cdt" or (suffix == ".dat" and companion(path, ".dap"))
+    if suffix == ".cnt" and _head(path).startswith(ant.BEGINNINGS):
+        return ant.open_ant(path)
+    if suffix in (".dat", ".asc") and not is_curry:
+        head = _head(path)
+        if head.startswith(bci2000.BEGINNINGS):
+            return bci2000.open_bci2000(path)
+        if b"\0" not in head and not head.startswith(b"**"):  # an eye tracker's file starts so
+            return open_text(path, sfreq)
+        if suffix == ".dat":
+            raise InputError(
+                f"{path} is neither text nor BCI2000's, and nothing beside it says how its samples "
+                "lie. Keep it with its .vhdr (BrainVision), .dap (Curry) or .lay (Persyst)."
+            )
+    # These import MNE or SciPy, which takes a second.
+    if suffix == ".mat":
+        from rtcomplexity._recordings.formats.matlab import open_matlab
+
+        return open_matlab(path, sfreq, choice)
+    from rtcomplexity._recordings.formats import brainvision, edf, egi, gdf, mne_raw, neuroscan
+    from rtcomplexity._recordings.formats import matlab as eeglab
+    from rtcomplexity._recordings.formats import neuroscan as curry
+
+    openers = {
+        ".edf": edf.open_edf,
+        ".bdf": edf.open_edf,
+        ".gdf": gdf.open_gdf,
+        ".vhdr": brainvision.open_brainvision,
+        ".set": eeglab.open_eeglab,
+        ".cnt": neuroscan.open_neuroscan,
+        ".cdt": curry.open_curry,
+        ".dat": curry.open_curry,
+        ".mff": egi.open_mff,
+        ".raw": egi.open_simple_binary,
+    }
+    return openers.get(suffix, mne_raw.open_with_mne)(path)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +138,7 @@ def recording_from_mne(
     raw: Any, sfreq: float | None = None, labels: Sequence[str] | None = None
 ) -> Recording:
     """Treat an MNE Raw as the same data in a file is treated. Its samples are not copied."""
-    from rtcomplexity._recordings.formats.binary import mne_raw
+    from rtcomplexity._recordings.formats import mne_raw
 
     path = Path(next(filter(None, raw.filenames), "Raw"))
     return _finished(mne_raw.as_recording(path, raw), sfreq, labels)
@@ -160,3 +238,21 @@ def _merged(sources: Iterable[Sequence[Annotation]], sfreq: float) -> tuple[Anno
                 kept.pop((label, near), None)
         kept |= keyed
     return tuple(sorted(kept.values()))
+
+
+class OpenPart(NamedTuple):
+    part: SessionPart
+    recording: Recording
+    offset: float  # seconds from the session's first sample to this part's
+
+
+def open_parts(
+    path: Path, sfreq: float | None = None, labels: Sequence[str] | None = None
+) -> list[OpenPart]:
+    """Open each of `session_parts`, under a name such as ``monday`` or ``monday/part-2``."""
+    parts, recordings = session_parts(path), []
+    for part in parts:
+        recording = open_recording(part.folder / RECORDING, sfreq, labels)
+        name = parts[0].folder.resolve().name + f"/{part.folder.name}" * (part is not parts[0])
+        recordings.append(replace(part.described(recording), name=name))
+    return list(map(OpenPart, parts, recordings, part_offsets(parts, recordings)))

@@ -8,8 +8,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels import find_channels
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.layout import Layout
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._signal.filters import highpass, notch
 
 FINE_SECONDS = 0.05

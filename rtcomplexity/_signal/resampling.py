@@ -11,10 +11,9 @@ import numpy as np
 from numba.extending import register_jitable
 
 from rtcomplexity._core.arrays import Bytes, Floats, Index, Ints
-from rtcomplexity._core.jit import vector_kernel
+from rtcomplexity._core.jit import aligned_zeros, vector_kernel
 from rtcomplexity._core.lanes import WIDTH, load, splat, store
-from rtcomplexity._core.rate import SFREQ
-from rtcomplexity._signal.state import aligned_zeros
+from rtcomplexity._core.layout import SFREQ
 
 # Flat to 42 Hz, and 80 dB down from 83 Hz, where aliases would land below 42 Hz.
 _PULSE_PERIODS = 16

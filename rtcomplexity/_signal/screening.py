@@ -5,9 +5,8 @@ from numba.extending import register_jitable
 
 from rtcomplexity._core.arrays import Bools, Bytes, Floats
 from rtcomplexity._core.flags import BLANKED, FLAT, MISSING, RAILED
-from rtcomplexity._core.jit import kernel, state_parts
+from rtcomplexity._core.jit import aligned_zeros, kernel, state_parts
 from rtcomplexity._core.limits import MAX_CHANNELS
-from rtcomplexity._signal.state import aligned_zeros
 
 _FLAT_SECONDS = 0.1
 _RAILED_SECONDS = 0.03

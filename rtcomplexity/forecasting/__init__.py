@@ -8,8 +8,11 @@ Both work on states of a delay embedding, ``(x[n], x[n + lag], ..., x[n + (dim -
 >>> forecast.predicted     # estimates x[3061:3081]             # doctest: +SKIP
 """
 
-from rtcomplexity.forecasting._neighbours import NeighbourModel, scale_and_translate
-from rtcomplexity.forecasting._polynomial import PolynomialModel
-from rtcomplexity.forecasting._states import Forecast
+from rtcomplexity.forecasting._models import (
+    Forecast,
+    NeighbourModel,
+    PolynomialModel,
+    scale_and_translate,
+)
 
 __all__ = ["Forecast", "NeighbourModel", "PolynomialModel", "scale_and_translate"]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rtcomplexity.measures._dimension import (
         capacity_dimension,
         correlation_dimension,
+        hurst_exponent,
         information_dimension,
     )
     from rtcomplexity.measures._embedding import (
@@ -29,11 +30,13 @@ if TYPE_CHECKING:
         spectral_entropy,
     )
     from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateWarning, explain
-    from rtcomplexity.measures._hurst import hurst_exponent
-    from rtcomplexity.measures._local_models import lyapunov_spectrum, prediction_error
-    from rtcomplexity.measures._lyapunov import lyapunov_rosenstein, lyapunov_wolf
+    from rtcomplexity.measures._lyapunov import (
+        lyapunov_rosenstein,
+        lyapunov_spectrum,
+        lyapunov_wolf,
+        prediction_error,
+    )
     from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, temporal_omega
-    from rtcomplexity.measures._rank_test import RankTest, rank_test
     from rtcomplexity.measures._singular import (
         first_value_entropy,
         fisher_information,
@@ -44,7 +47,7 @@ if TYPE_CHECKING:
         third_order_autocovariance,
         time_reversal_asymmetry,
     )
-    from rtcomplexity.measures._surrogates import surrogates
+    from rtcomplexity.measures._surrogates import RankTest, rank_test, surrogates
 
 __all__ = [
     "Curve",
@@ -85,7 +88,12 @@ __all__ = [
 __getattr__, __dir__ = _lazy_names(
     __name__,
     {
-        "_dimension": ["capacity_dimension", "correlation_dimension", "information_dimension"],
+        "_dimension": [
+            "capacity_dimension",
+            "correlation_dimension",
+            "hurst_exponent",
+            "information_dimension",
+        ],
         "_embedding": [
             "dim_by_false_neighbours",
             "dim_by_saturation",
@@ -100,17 +108,19 @@ __getattr__, __dir__ = _lazy_names(
             "spectral_entropy",
         ],
         "_estimate": ["Curve", "Estimate", "NoEstimateWarning", "explain"],
-        "_hurst": ["hurst_exponent"],
-        "_local_models": ["lyapunov_spectrum", "prediction_error"],
-        "_lyapunov": ["lyapunov_rosenstein", "lyapunov_wolf"],
+        "_lyapunov": [
+            "lyapunov_rosenstein",
+            "lyapunov_spectrum",
+            "lyapunov_wolf",
+            "prediction_error",
+        ],
         "_omega": ["spatial_omega", "spatiotemporal_omega", "temporal_omega"],
-        "_rank_test": ["RankTest", "rank_test"],
         "_singular": ["first_value_entropy", "fisher_information", "singular_entropy"],
         "_statistics": [
             "delay_vector_variance",
             "third_order_autocovariance",
             "time_reversal_asymmetry",
         ],
-        "_surrogates": ["surrogates"],
+        "_surrogates": ["RankTest", "rank_test", "surrogates"],
     },
 )

@@ -8,8 +8,7 @@ from types import MappingProxyType
 from rtcomplexity import measures
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError, suggestion
-from rtcomplexity.measures._estimate import Estimate, explain
-from rtcomplexity.measures._parameters import check_parameters
+from rtcomplexity.measures._estimate import Estimate, check_parameters, explain
 
 Option = int | float | str | bool
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity.measures._dimension import correlation_dimension
 from rtcomplexity.measures._estimate import Curve, Estimate, estimator, explain
-from rtcomplexity.measures._local_models import prediction_error
-from rtcomplexity.measures._neighbours import nearest_neighbours
+from rtcomplexity.measures._lyapunov import prediction_error
 from rtcomplexity.measures._series import (
     FEWEST_POINTS,
     embed,
+    nearest_neighbours,
     resolution,
     shannon_entropy,
     span,

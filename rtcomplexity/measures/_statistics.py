@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.jit import kernel, vector_kernel
 from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateError, scalar_measure
-from rtcomplexity.measures._neighbours import as_columns, squared_distances
-from rtcomplexity.measures._series import embed, span, standardised
+from rtcomplexity.measures._series import as_columns, embed, span, squared_distances, standardised
 
 _FEWEST_TERMS = 8
 # The choices of Gautama, Mandic and Van Hulle.

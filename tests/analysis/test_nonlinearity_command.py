@@ -68,7 +68,7 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(cli, recording, tmp_p
 
 def test_a_missing_scheduler_is_named(cli, recording, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("rtcomplexity._analysis.workers._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("rtcomplexity._analysis.batch._CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"

@@ -11,7 +11,7 @@ from support.subjects import run_model, samples, write_fif
 
 import rtcomplexity
 from rtcomplexity import Detector, InputError, calibrate, evaluate, load_model, read_recording
-from rtcomplexity._core.rewording import naming_arguments
+from rtcomplexity._core.errors import naming_arguments
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from support.fed import DATA, SUBJECT
 from support.live import playing, save_as_fif, unique_name, wait_until
 
 from rtcomplexity import Decider, Detector, InputError, LiveRun, calibrate, read_recording
-from rtcomplexity._recordings.session.part_reader import find_part
+from rtcomplexity._recordings.session.reader import find_part
 from rtcomplexity._recordings.simulation.subject import simulate
 
 
@@ -110,7 +110,7 @@ def test_a_recording_that_could_not_be_saved_is_raised(tmp_path, monkeypatch):
 
     name = unique_name()
     run = LiveRun(name, name=name, out=tmp_path)
-    monkeypatch.setattr("rtcomplexity._recordings.session.disk.GrowingFile.sync", fail)
+    monkeypatch.setattr("rtcomplexity._recordings.session.spool.GrowingFile.sync", fail)
     with pytest.raises(OSError, match="may not be whole"), playing(SUBJECT, name, 40), run:
         next(run.markers(timeout=60))
 

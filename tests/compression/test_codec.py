@@ -1,3 +1,5 @@
+"""The codec keeps its error, chooses useful terms and survives damage."""
+
 import hashlib
 import tracemalloc
 import zlib
@@ -13,10 +15,10 @@ from numpy.testing import assert_array_equal
 from support.dynamics import autoregressive, henon
 from support.recordings import in_memory
 
-from rtcomplexity._compression import entropy
+from rtcomplexity._compression import packing as entropy
 from rtcomplexity._compression.archive import compress, open_archive, parse_archive
-from rtcomplexity._compression.fields import deflate, pack_bytes
-from rtcomplexity._compression.model_choice import Method
+from rtcomplexity._compression.fitting import Method, rounded_weights, select_terms
+from rtcomplexity._compression.packing import deflate, pack_bytes
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._recordings.recording import Annotation
@@ -235,3 +237,18 @@ def test_a_drift_far_larger_than_the_rest_costs_next_to_nothing(seed):
     drift = np.linspace(0, 3000, 30_000) + rng.normal(size=30_000).cumsum()
     data = drift + 10 * rng.normal(size=drift.size)
     assert 8 * len(packed(data, 20)) < 0.1 * drift.size
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_true_terms_are_kept_with_their_least_squares_weights(seed):
+    rng = np.random.default_rng(seed)
+    terms = rng.normal(size=(12, 5000)).cumsum(axis=0)
+    terms[11] = terms[10]
+    wanted = 3 * terms[2] - 2.5 * terms[7] + 0.1 * rng.normal(size=5000)
+    table = np.vstack([terms, wanted])
+    chosen = select_terms(table @ table.T, 5000, 12)
+    assert sorted(chosen) == [2, 7]
+    expected = np.linalg.lstsq(terms[chosen].T, wanted)[0]
+    assert rounded_weights(table @ table.T, chosen, 1024, 10**6) / 1024 == pytest.approx(
+        expected, abs=1e-3
+    )

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from support.window import signal, started
 
-from rtcomplexity._live.watching import messages
+from rtcomplexity._live import messages
 
 # Runs the real `main`, after a line or two of the test's own.
 _WITH_PATCH = """

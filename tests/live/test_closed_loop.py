@@ -13,7 +13,7 @@ from support.fed import EAGER
 from support.live import PATIENCE, Client, Command, playing, unique_name, wait_until
 
 from rtcomplexity._recordings.reading import open_recording
-from rtcomplexity._recordings.session.part_reader import find_part
+from rtcomplexity._recordings.session.reader import find_part
 from rtcomplexity._recordings.simulation.subject import simulate
 
 

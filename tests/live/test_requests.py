@@ -8,12 +8,12 @@ from support.fed import DATA, SUBJECT, assert_detect_repeats, fed_run
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._live.input.discovery import Stream
-from rtcomplexity._live.watching import messages
+from rtcomplexity._live import messages
+from rtcomplexity._live.streams import Stream
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.session.files import Identity
-from rtcomplexity._recordings.session.part_reader import find_part
+from rtcomplexity._recordings.session.reader import find_part
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from support import dynamics, naive_measures
 
 from rtcomplexity import InputError
 from rtcomplexity.measures import explain, lyapunov_rosenstein, lyapunov_spectrum, lyapunov_wolf
-from rtcomplexity.measures._neighbours import nearest_neighbours
+from rtcomplexity.measures._series import nearest_neighbours
 
 both_methods = pytest.mark.parametrize("method", [lyapunov_rosenstein, lyapunov_wolf])
 

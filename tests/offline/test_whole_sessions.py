@@ -9,11 +9,10 @@ from support.fed import DATA, SUBJECT, assert_detect_repeats, fed_run
 from support.reference import read_tsv
 
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._live.watching import messages
-from rtcomplexity._offline.open_runs import open_runs
-from rtcomplexity._offline.stretches import detected_stretches, live_stretches
-from rtcomplexity._recordings.session.joining import joined
-from rtcomplexity._recordings.session.parts import open_parts
+from rtcomplexity._live import messages
+from rtcomplexity._offline.detecting import detected_stretches, live_stretches, open_runs
+from rtcomplexity._recordings.reading import open_parts
+from rtcomplexity._recordings.session.reader import joined
 
 VERSION_1 = Path(__file__).parents[1] / "recordings" / "session" / "session_version_1"
 FEWER = [SUBJECT.layout.ch_names.index(name) for name in ("C4", "Cz", "C3")]

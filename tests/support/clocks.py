@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtcomplexity._signal.time.pace import measure_pace
-from rtcomplexity._signal.time.recorded import place_recorded
+from rtcomplexity._signal.time.stamps import find_unit, measure_pace
 from rtcomplexity._signal.time.stream import LONGEST_HOLD_IN_SILENCE, StreamTime
-from rtcomplexity._signal.time.units import find_unit
+from rtcomplexity._signal.time.timeline import place_recorded
 
 START = 5000.0
 STAMPING = ("exact", "on arrival", "backdated", "counted")

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from rtcomplexity._live.input.ring import Block
-from rtcomplexity._live.run_options import RunOptions
+from rtcomplexity._live import messages
+from rtcomplexity._live.input.inlet import Block
+from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.watching import messages
-from rtcomplexity._live.watching.mailbox import Mailbox, Watchers
+from rtcomplexity._live.watchers import Mailbox, Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._recordings.simulation.subject import simulate

@@ -12,12 +12,12 @@ import mne
 import numpy as np
 import pylsl
 
-from rtcomplexity._live.input.discovery import Finder
-from rtcomplexity._live.replay.player import Player
-from rtcomplexity._live.run_options import RunOptions
+from rtcomplexity._live import messages
+from rtcomplexity._live.options import RunOptions
+from rtcomplexity._live.replay import Player
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.watching import messages
-from rtcomplexity._live.watching.mailbox import Mailbox, Watchers
+from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.watchers import Mailbox, Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._recordings.simulation.scenario import Scenario

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rtcomplexity._evaluation.calibration import fit_and_validate
+from rtcomplexity._offline.calibration import fit_and_validate
 from support.subjects import subject
 
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from rtcomplexity import Detector
-from rtcomplexity._evaluation.onsets.sources import from_annotations
+from rtcomplexity._offline.onsets import from_annotations
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.simulation.subject import simulate
 from support.recordings import in_memory

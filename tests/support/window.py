@@ -10,7 +10,7 @@ from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QMessageBox
 
 from rtcomplexity._core.channels import MOTOR_GRID
-from rtcomplexity._live.watching import messages
+from rtcomplexity._live import messages
 from rtcomplexity._model.loading import load_setup
 
 

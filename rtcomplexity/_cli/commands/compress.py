@@ -48,9 +48,8 @@ def command(
     if not 0 < percent <= 100:
         raise click.BadParameter("it must be above 0 and at most 100.", param_hint="'--error'")
 
-    from rtcomplexity._compression.archive import compress, exact_channels
-    from rtcomplexity._compression.model_choice import Method
-    from rtcomplexity._compression.output import new_file
+    from rtcomplexity._compression.archive import compress, exact_channels, new_file
+    from rtcomplexity._compression.fitting import Method
     from rtcomplexity._recordings.reading import open_recording
 
     recording = open_recording(file, sfreq, labels)

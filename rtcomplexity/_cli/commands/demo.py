@@ -24,16 +24,16 @@ def command(config: str | None, model: Path | None, headless: bool, duration: fl
         err=True,
     )
     start_lsl(local=True)
-    from rtcomplexity._live.input.discovery import Finder
+    from rtcomplexity._live.streams import Finder
 
     finder = Finder()
 
     from rtcomplexity._cli.advice import advise
     from rtcomplexity._cli.running import run_live
-    from rtcomplexity._live.output.namesakes import free_name
-    from rtcomplexity._live.replay.demo import simulated_stream
-    from rtcomplexity._live.run_options import DEFAULT_NAME, RunOptions
-    from rtcomplexity._live.watching.mailbox import Watchers
+    from rtcomplexity._live.options import DEFAULT_NAME, RunOptions
+    from rtcomplexity._live.output.outlets import free_name
+    from rtcomplexity._live.replay import simulated_stream
+    from rtcomplexity._live.watchers import Watchers
     from rtcomplexity._model.choice import Choice
 
     choice, watchers = Choice.of(config, model), Watchers()

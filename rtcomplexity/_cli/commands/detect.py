@@ -34,8 +34,8 @@ def command(
     --config or --model says otherwise. Its later parts go to part-2 and so on, as in the session.
     """
     from rtcomplexity._cli.advice import advise
-    from rtcomplexity._offline.open_runs import open_runs
-    from rtcomplexity._offline.results import write_results
+    from rtcomplexity._offline.detecting import open_runs
+    from rtcomplexity._offline.tables import write_results
 
     runs = open_runs(file, config, model, pair, sfreq, labels)
     for run in runs:

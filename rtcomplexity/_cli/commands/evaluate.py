@@ -49,7 +49,7 @@ def command(files: tuple[Path, ...], as_json: bool, out: Path | None, **keywords
     other marker is false. Unless --model, --config or --cross-validate names a detector, a session
     is scored as it was detected live, and any other file with the dip test.
     """
-    from rtcomplexity._api.evaluation import evaluate
+    from rtcomplexity._api.calibration import evaluate
 
     say_each_once()
     with share_bar("Scoring") as progress:

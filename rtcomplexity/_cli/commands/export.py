@@ -27,7 +27,7 @@ def command(folder: Path, root: Path, subject: str, session: str, task: str) -> 
     Each part becomes a run, with its events, notes, channel types and bad channels. Nothing that
     is already in the data set is overwritten.
     """
-    from rtcomplexity._offline.bids.bids_export import BidsExport
+    from rtcomplexity._offline.bids.export import BidsExport
     from rtcomplexity._recordings.session.files import Identity
 
     export = BidsExport(folder, Identity(subject, session, task))

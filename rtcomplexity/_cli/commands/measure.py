@@ -67,7 +67,7 @@ def command(
         raise click.UsageError("Give either FILES or --group, and quote any pattern after --group.")
 
     from rtcomplexity._analysis.choices import parse_choices
-    from rtcomplexity._analysis.groups import find_groups
+    from rtcomplexity._analysis.comparison import find_groups
     from rtcomplexity._analysis.measuring import DEFAULT_MEASURES, measure_files
     from rtcomplexity._recordings.finding import find_recordings
 

@@ -43,7 +43,7 @@ def command(
     of one that comes with the package, such as `simulated`, `dropouts` or `bad-electrodes`.
     """
     start_lsl(local)
-    from rtcomplexity._live.replay.player import Player
+    from rtcomplexity._live.replay import Player
     from rtcomplexity._recordings.simulation.scenario import load_source
 
     scenario, recording = load_source(source, sfreq, labels)

@@ -93,14 +93,14 @@ def command(
     if markers and not out:
         raise click.UsageError("--markers chooses what to save, so it needs --out DIR.")
     start_lsl(local)
-    from rtcomplexity._live.input.discovery import Finder
+    from rtcomplexity._live.streams import Finder
 
     finder = Finder()  # it searches while the rest loads
 
     from rtcomplexity._cli.advice import advise
     from rtcomplexity._cli.running import run_live
-    from rtcomplexity._live.run_options import RunOptions, Timing
-    from rtcomplexity._live.watching.mailbox import Watchers
+    from rtcomplexity._live.options import RunOptions, Timing
+    from rtcomplexity._live.watchers import Watchers
     from rtcomplexity._model.choice import Choice
     from rtcomplexity._recordings.session.files import Identity
 

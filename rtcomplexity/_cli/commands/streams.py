@@ -14,7 +14,7 @@ from rtcomplexity._cli.lsl import start_lsl
 def command(local: bool) -> None:
     """List the LSL streams on the network."""
     start_lsl(local)
-    from rtcomplexity._live.input.discovery import NOTHING_IN_SIGHT, Finder
+    from rtcomplexity._live.streams import NOTHING_IN_SIGHT, Finder
 
     finder = Finder()
     time.sleep(finder.time_to_settle + 0.5)

@@ -42,17 +42,17 @@ def command(
     A session is shown whole, with the markers and traces of its live run, unless an option
     changes how it is detected.
     """
-    from rtcomplexity._gui.display import display_problem
+    from rtcomplexity._gui.link import display_problem
 
     if problem := display_problem():
         raise InputError(
             f"`view` needs a window, but {problem}\n"
             "`rtcomplexity detect` and `rtcomplexity evaluate --out DIR` work without one."
         )
-    from rtcomplexity._evaluation.onsets.sources import OnsetSource
-    from rtcomplexity._gui.common.overhearing import overheard_warnings
-    from rtcomplexity._gui.review.opening import Review
-    from rtcomplexity._offline.open_runs import open_runs
+    from rtcomplexity._gui.review.loading import Review
+    from rtcomplexity._gui.window import overheard_warnings
+    from rtcomplexity._offline.detecting import open_runs
+    from rtcomplexity._offline.onsets import OnsetSource
 
     with overheard_warnings() as warnings:
         onsets = None

@@ -1,14 +1,19 @@
 """Which channels are EEG, and which electrode each is: one set of rules for files and streams."""
 
-from rtcomplexity._core.channels.codes import trigger_codes
+from rtcomplexity._core.channels.behaviour import trigger_codes
+from rtcomplexity._core.channels.electrodes import (
+    MOTOR_GRID,
+    canonical,
+    electrode_names,
+    find_channels,
+    is_electrode,
+)
 from rtcomplexity._core.channels.identification import (
     OPENING_SECONDS,
     identify_channels,
     needs_samples,
 )
 from rtcomplexity._core.channels.kinds import channel_kind
-from rtcomplexity._core.channels.labels import MOTOR_GRID, canonical, is_electrode
-from rtcomplexity._core.channels.lookup import electrode_names, find_channels
 
 __all__ = [
     "MOTOR_GRID",

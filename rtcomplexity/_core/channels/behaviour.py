@@ -1,18 +1,76 @@
-"""Telling counters, clocks, batteries, flags, motion and trigger lines from EEG by their samples.
+"""Telling counters, clocks, batteries, flags, motion and trigger lines from EEG by behaviour."""
 
-When in doubt a channel stays EEG: a dead or railed electrode is for the quality checks to flag.
-"""
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
 from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.channels.codes import NO_CHANGE
-from rtcomplexity._core.channels.motion import accelerometer_rows
+
+# Brain Products' programs send this between codes.
+NO_CHANGE = -1
+
+# BioSemi keeps the state of the amplifier in the bits above these.
+_N_CODES = 1 << 16
+_STATUS_LABELS = ("status", "trig1")
+
+
+def trigger_codes(values: ArrayLike, label: str = "") -> Floats:
+    """Return the code at each sample of a trigger line, with 0 where it is at rest."""
+    codes = without_status_bits(values, label)
+    return np.where(codes == NO_CHANGE, 0.0, codes)
+
+
+def without_status_bits(values: ArrayLike, label: str = "") -> Floats:
+    """Keep the low 16 bits of a status word, known by its label or by its sign. NaN becomes 0."""
+    codes = np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)
+    is_word = (np.abs(codes) if is_status_word(label) else -codes) >= _N_CODES
+    return np.where(is_word, codes % _N_CODES, codes)
+
+
+def is_status_word(label: str) -> bool:
+    return label.strip().lower() in _STATUS_LABELS
+
+
+_GRAVITY = (1.0, 9.81, 1000.0, 9810.0)  # in g, m/s², thousandths of g and mm/s²
+_TOLERANCE = 0.1
+# Three electrodes' offsets can add up to gravity by chance, but their steps are like the others'.
+_UNLIKE_STEPS = 30
+
+
+def accelerometer_rows(samples: Floats, rows: Collection[int]) -> set[int]:
+    """Return those of `rows` that are axes, in samples of shape (n_channels, n_times)."""
+    found: set[int] = set()
+    for first in sorted(rows):
+        axes = [first, first + 1, first + 2]
+        is_free = first > 0 and all(row in rows and row not in found for row in axes)
+        if is_free and _feels_gravity(samples[axes]) and _steps_differ(samples, axes):
+            found.update(axes)
+    return found
+
+
+def _feels_gravity(axes: Floats) -> bool:
+    lengths = np.linalg.norm(axes, axis=0)
+    lengths = lengths[lengths > 0]  # OpenBCI sends zeros between its readings
+    return any(
+        2 * np.count_nonzero(np.abs(lengths / gravity - 1) < _TOLERANCE) > len(lengths)
+        for gravity in _GRAVITY
+    )
+
+
+def _steps_differ(samples: Floats, axes: list[int]) -> bool:
+    """Compare the axes with the channels before them, which is where amplifiers put the EEG."""
+    steps = np.nansum(np.abs(np.diff(samples[: axes[-1] + 1])), axis=1)
+    if not (typical := np.median(steps[: axes[0]])):
+        return False
+    ratios = steps[axes] / typical
+    return bool((ratios < 1 / _UNLIKE_STEPS).all() or (ratios > _UNLIKE_STEPS).all())
+
+
+# When in doubt a channel stays EEG: a dead or railed electrode is for the quality checks to flag.
 
 Behaviour = Literal["signal", "flat", "counter", "clock", "level", "codes", "motion"]
 

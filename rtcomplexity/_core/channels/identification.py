@@ -6,10 +6,8 @@ from itertools import chain
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels.behaviour import FEWEST_SAMPLES, Behaviour, behaviours
-from rtcomplexity._core.channels.caps import blank_banks
+from rtcomplexity._core.channels.electrodes import blank_banks, electrode_names, is_electrode
 from rtcomplexity._core.channels.kinds import channel_kind, kinds_by_label
-from rtcomplexity._core.channels.labels import is_electrode
-from rtcomplexity._core.channels.lookup import electrode_names
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import BAD, Layout
 

@@ -3,8 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from rtcomplexity._core.channels.caps import BANK_LABEL
-from rtcomplexity._core.channels.labels import is_electrode, undecorated, without_common_reference
+from rtcomplexity._core.channels.electrodes import (
+    BANK_LABEL,
+    is_electrode,
+    undecorated,
+    without_common_reference,
+)
 
 _DECLARED_AS = {
     "eeg": ("", "eeg", "exg", "signal", "data", "unknown", "electrode", "voltage"),

@@ -1,14 +1,147 @@
-"""The course of a calibration: its blocks, pauses and breaks. It knows no Qt and no clock."""
+"""The course of a calibration: its blocks, cues, pauses and prompts."""
 
+import math
+import random
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtcomplexity._gui.calibration.plan import Plan
-from rtcomplexity._gui.calibration.sources import CalibrationSource
-from rtcomplexity._gui.calibration.take import Take
-from rtcomplexity._live.watching import messages
+import numpy as np
+
+from rtcomplexity._core.flags import MISSING
+from rtcomplexity._core.layout import SFREQ
+from rtcomplexity._gui.calibration.plan import CalibrationSource, Plan
+from rtcomplexity._gui.live.participant import CROSS, Scene
+from rtcomplexity._live import messages
+from rtcomplexity._live.messages import CONTROL_CUE, CUE
+
+# Intervals and order are random so that nothing can be learned from their rhythm.
+_INTERVAL = (8.0, 12.0)
+_ROUND = (CUE,) * 3 + (CONTROL_CUE,)
+_BRIEF_SECONDS, _HELD_SECONDS, _AFTER_LAST_CUE = 1.5, 4.0, 1.5
+
+
+class CueSchedule:
+    """The cues of a recording of `seconds`. A movement that `is_held` lasts as long as its cue."""
+
+    def __init__(self, seconds: float, is_held: bool) -> None:
+        self._shown_seconds = _HELD_SECONDS if is_held else _BRIEF_SECONDS
+        self._latest = seconds - self._shown_seconds - _AFTER_LAST_CUE
+        self._round: list[str] = []
+        self._label, self._last, self._next = "", -math.inf, random.uniform(*_INTERVAL)
+
+    def take_due(self, elapsed: float) -> str:
+        """Return the label of the cue that is to appear now, or nothing."""
+        if not self._next <= elapsed < self._latest:
+            return ""
+        self._round = self._round or random.sample(_ROUND, len(_ROUND))
+        self._label, self._last = self._round.pop(), elapsed
+        self._next = elapsed + random.uniform(*_INTERVAL)
+        return self._label
+
+    def shown(self, elapsed: float) -> str:
+        return self._label if elapsed < self._last + self._shown_seconds else ""
+
+
+_LEAD_IN = 8.0  # seconds in which to read the instruction
+# A detector needs this long to settle, so a shorter take has nothing to teach.
+_SHORTEST = 10.0
+# The block's label waits for the recording's first samples, so that it falls among them.
+_LABEL_DELAY = 0.25
+_BLOCK_LABELS = {"cues": messages.CUED_BLOCK, "keys": messages.KEY_PRESS_BLOCK}
+_OWN_ONSETS = {"cues": messages.CUE, "keys": messages.KEY_PRESS}
+
+
+class Take:
+    """A lead-in, and then `seconds` of recording.
+
+    Time passes only as samples arrive, so a dropout does not shorten it.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        folder: Path,
+        is_rest: bool,
+        seconds: float,
+        send: Callable[[messages.Request], None],
+    ) -> None:
+        self.folder, self.is_rest = folder, is_rest
+        self.elapsed = -_LEAD_IN
+        self.has_begun = False
+        self.n_movements = 0
+        self._plan, self._seconds, self._send = plan, seconds, send
+        self._labels: set[str] = set()  # those that marked an onset
+        self._label_to_send = ""
+        self._cues = CueSchedule(seconds * (plan.onsets == "cues" and not is_rest), plan.is_held)
+
+    @property
+    def is_over(self) -> bool:
+        return self.elapsed >= self._seconds
+
+    @property
+    def is_usable(self) -> bool:
+        return self.elapsed >= _SHORTEST
+
+    @property
+    def shown_cue(self) -> str:
+        return self._cues.shown(self.elapsed)
+
+    @property
+    def source(self) -> CalibrationSource:
+        """Say how to read it. A movement during rest is labelled too, where that is possible."""
+        plan, path = self._plan, str(self.folder)
+        if plan.onsets == "emg":
+            return CalibrationSource(
+                path, emg=plan.source if self.n_movements or not self.is_rest else ""
+            )
+        is_cued = plan.onsets == "cues" and not self.is_rest
+        return CalibrationSource(path, tuple(sorted(self._labels)), cued=is_cued)
+
+    def receive(self, report: messages.Report) -> None:
+        match report:
+            case messages.Signal(flags=flags):
+                self.elapsed += np.count_nonzero(~(flags & MISSING).all(axis=1)) / SFREQ
+            case messages.Incoming(_, stream, label) if self._marks_onset(stream, label):
+                self._labels.add(label)
+                self.n_movements += 1
+            case messages.TrueOnset() if self.has_begun:
+                # During rest, whatever the tally is set to can give a movement away.
+                onsets = self._plan.onsets
+                self.n_movements += onsets == "emg" or (self.is_rest and onsets != "markers")
+
+    def advance(self) -> None:
+        """Do what is due. Call it once a frame, so that a backlog cannot bunch the cues."""
+        if not self.has_begun and self.elapsed >= 0:
+            self._begin()
+        elif self._label_to_send and self.elapsed >= _LABEL_DELAY:
+            self._send(messages.Cue(self._label_to_send))
+            self._label_to_send = ""
+        elif cue := self._cues.take_due(self.elapsed):
+            self._send(messages.Cue(cue))
+
+    def press_key(self) -> None:
+        if self._plan.onsets == "keys" and self.has_begun and not self.is_rest:
+            self._send(messages.Cue(messages.KEY_PRESS))
+
+    def end(self) -> None:
+        if self.has_begun:
+            self._send(messages.StopRecording(str(self.folder)))
+
+    def _marks_onset(self, stream: str, label: str) -> bool:
+        plan = self._plan
+        if plan.onsets == "markers":
+            return self.has_begun and stream == plan.source and label in (plan.labels or [label])
+        return self.has_begun and not self.is_rest and label == _OWN_ONSETS.get(plan.onsets)
+
+    def _begin(self) -> None:
+        plan = self._plan
+        self.has_begun, self.elapsed = True, 0.0
+        marker_streams = [plan.source] if plan.onsets == "markers" else []
+        self._send(messages.StartRecording(str(self.folder), marker_streams))
+        label = _BLOCK_LABELS.get(plan.onsets, messages.SELF_PACED_BLOCK)
+        self._label_to_send = messages.REST_BLOCK if self.is_rest else label
 
 
 @dataclass
@@ -133,3 +266,32 @@ class Blocks:
         """Somebody else, such as a control stream, may have stopped the recording."""
         if self.take and self.take.folder == folder:
             self.pause()
+
+
+# The two cues look alike, so that only the movement differs in the EEG.
+_SIGNS = {CUE: "MOVE", CONTROL_CUE: "STAY"}
+
+
+def scene_of(blocks: Blocks) -> Scene:
+    if not blocks.current:
+        return Scene("Thank you. You can relax.", "", is_prominent=True)
+    if not (take := blocks.take):
+        text = "Take a break. You may move." if blocks.is_break else "A short pause. You may move."
+        return Scene(text, "", is_prominent=True)
+    instruction = _instruction(blocks.plan, take.is_rest)
+    if take.has_begun:
+        return Scene(instruction, _SIGNS.get(take.shown_cue, CROSS))
+    return Scene(instruction, str(max(1, math.ceil(-take.elapsed))), is_prominent=True)
+
+
+def _instruction(plan: Plan, is_rest: bool) -> str:
+    if is_rest:
+        action, pace = "Sit still and relax.", ""
+    elif plan.onsets == "cues":
+        when = "for as long as MOVE is shown" if plan.is_held else "when MOVE appears"
+        action, pace = f"{plan.movement} {when}.", "Keep still when STAY appears. "
+    else:
+        key = ", and press the space bar as you do" * (plan.onsets == "keys")
+        action = f"{plan.movement} {'for 4 seconds, ' * plan.is_held}whenever you choose{key}."
+        pace = "Rest 5 to 10 seconds in between. "
+    return f"{action}\n{pace}Keep your eyes on the cross."

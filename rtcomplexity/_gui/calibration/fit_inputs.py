@@ -4,14 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtcomplexity._detection.settings import Settings
-from rtcomplexity._evaluation.onsets.sources import OnsetSource, from_annotations
-from rtcomplexity._gui.calibration.sources import CalibrationSource
-from rtcomplexity._gui.common.wording import BUILT_IN_DETECTORS
-from rtcomplexity._live.watching.messages import CONTROL_CUE, Started
+from rtcomplexity._gui.calibration.plan import CalibrationSource
+from rtcomplexity._gui.wording import BUILT_IN_DETECTORS
+from rtcomplexity._live.messages import CONTROL_CUE, Started
 from rtcomplexity._model.choice import Choice
+from rtcomplexity._offline.onsets import OnsetSource, from_annotations
 from rtcomplexity._recordings.labelled import LabelledRecording
-from rtcomplexity._recordings.reading import open_recording
-from rtcomplexity._recordings.session.parts import open_parts
+from rtcomplexity._recordings.reading import open_parts, open_recording
 
 
 def open_source(source: CalibrationSource) -> list[LabelledRecording]:

@@ -1,25 +1,105 @@
 """The window of a live run. It shows reports and sends requests, and decides nothing."""
 
 import copy
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from queue import Queue
+from typing import BinaryIO
 
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QAction
 
-from rtcomplexity._gui.common import theme, wording
-from rtcomplexity._gui.common.commands import Command, button_for
-from rtcomplexity._gui.common.dialogs import ask, explain
-from rtcomplexity._gui.common.watched_run import WatchedRun
-from rtcomplexity._gui.history.history import History
+from rtcomplexity._gui import theme, wording
+from rtcomplexity._gui.board import Board
+from rtcomplexity._gui.calibration.dialog import CalibrationLauncher
+from rtcomplexity._gui.commands import Command, button_for
+from rtcomplexity._gui.dialogs import ask, explain
+from rtcomplexity._gui.history import History
 from rtcomplexity._gui.live.chooser import Chooser
-from rtcomplexity._gui.live.controls.controls import MENUS, Controls
-from rtcomplexity._gui.live.panels.activity import Activity
-from rtcomplexity._gui.live.panels.health import Health
-from rtcomplexity._gui.live.panels.tally import TallyPanel
-from rtcomplexity._gui.live.panels.troubles import Troubles
-from rtcomplexity._gui.viewer.board import Board
-from rtcomplexity._gui.viewer.window import Window
-from rtcomplexity._live.watching import messages
+from rtcomplexity._gui.live.detectors import DetectorMenu, ThresholdControl
+from rtcomplexity._gui.live.electrode_check import ElectrodeCheck
+from rtcomplexity._gui.live.onsets import TruthDialog
+from rtcomplexity._gui.live.output import Arming, TriggerDialog
+from rtcomplexity._gui.live.panels import Activity, Health, TallyPanel, Troubles
+from rtcomplexity._gui.live.participant import Presenter
+from rtcomplexity._gui.live.recording import RecordingControl
+from rtcomplexity._gui.live.watched_run import WatchedRun
+from rtcomplexity._gui.window import Window
+from rtcomplexity._live import messages
+from rtcomplexity._live.messages import Report, Request, decode, encode
+
+MENUS = ("Session", "Detector", "Output", "Participant")
+
+
+class Controls:
+    """`freeze` is the window's own command, which has a place among these."""
+
+    def __init__(self, window: Window, run: WatchedRun, freeze: Command) -> None:
+        self._window, self._run, commands = window, run, window.commands
+        self.recording = RecordingControl(window, run, self._is_calibrations)
+        self.arming = Arming(run, commands)
+        commands.add_rule("Output")
+        commands.add("Output", Command("Triggers…", self._set_triggers, "Ctrl+T"))
+        self._test = commands.add("Output", Command("Send a test trigger", self._test_triggers))
+        self.presenter = Presenter(window, run, commands)
+        needing_no_stream = set(commands.actions.values())
+
+        self.check = ElectrodeCheck(window, run)
+        commands.add("Session", Command("Tally against true onsets…", self._choose_truth))
+        commands.add_rule("Session")
+        self._detectors = DetectorMenu(window, run, commands, lambda: window.folder)
+        commands.add_rule("Detector")
+        self.launcher = CalibrationLauncher(window, run, self.presenter)
+        commands.add_rule("Detector")
+        self.threshold = ThresholdControl(run, commands)
+        self.freeze = commands.add("View", freeze, checkable=True)
+        self._fill_toolbar()
+
+        # Until there is a stream, the arrow keys, among others, belong to the chooser.
+        self._needing_a_stream: set[QAction] = set(commands.actions.values()) - needing_no_stream
+        self._needing_a_stream.remove(self.launcher.add_data)
+        for action in (*self._needing_a_stream, self._test):
+            action.setEnabled(False)
+        window.add_general_commands("Session")
+        run.status_changed.connect(self._follow)
+
+    def enable(self) -> None:
+        """Call it when there is a stream."""
+        while self._needing_a_stream:
+            self._needing_a_stream.pop().setEnabled(True)
+
+    def _fill_toolbar(self) -> None:
+        commands = self._window.commands
+        commands.add_button(self.check.action, "Electrodes")
+        commands.add_button(self.launcher.calibrate, "Calibrate…")
+        commands.add_button(self.recording.record, "Record")
+        commands.add_button(self.recording.note, "Note…")
+        commands.toolbar.addSeparator()
+        commands.add_button(self.freeze, "Freeze")
+        self._window.add_view_commands()
+        # Inside the toolbar, a narrow window would fold the state away.
+        self._window.top_row.addWidget(self.arming)
+
+    def _is_calibrations(self, recording: Path) -> bool:
+        return self.launcher.owns(recording)
+
+    def _follow(self, status: messages.Status) -> None:
+        self._test.setEnabled(bool(status.triggers))
+        self.arming.arm.setEnabled(not (status.armed or self.launcher.dialog))
+
+    def _set_triggers(self) -> None:
+        TriggerDialog(self._window, self._run).show()
+
+    def _test_triggers(self) -> None:
+        self._run.send(messages.SendTestTrigger())
+
+    def _choose_truth(self) -> None:
+        TruthDialog(self._window, self._run).show()
+
 
 _LONGEST_SPAN = 300.0
 # Samples come in bursts. The view glides behind them, by at most this many seconds.
@@ -147,3 +227,53 @@ class LiveWindow(Window):
             shown = copy.deepcopy(self.history) if self.is_frozen else self.history
             self.board.plots.history = shown
             self.changed()
+
+
+# When this is full the run's mailbox fills in turn, and that knows what is safe to drop.
+_MOST_WAITING = 500
+_FRAME_MILLISECONDS = 28
+
+
+class Pipes:
+    """A thread reads, because Windows cannot poll a pipe."""
+
+    def __init__(self, reports: BinaryIO, requests: BinaryIO) -> None:
+        self._requests = requests
+        self._lines: Queue[bytes] = Queue(_MOST_WAITING)
+        self._reader = threading.Thread(target=self._read, args=[reports], daemon=True)
+        self._reader.start()
+
+    @property
+    def ended(self) -> bool:
+        return not self._reader.is_alive()
+
+    def collect(self) -> Iterator[Report]:
+        for _ in range(self._lines.qsize()):
+            yield decode(self._lines.get())
+
+    def send(self, request: Request) -> None:
+        with suppress(OSError):  # the run has gone, and `ended` is about to say so
+            self._requests.write(encode(request))
+            self._requests.flush()
+
+    def _read(self, reports: BinaryIO) -> None:
+        for line in reports:
+            if line.endswith(b"\n"):
+                self._lines.put(line)
+
+
+def follow(window: LiveWindow, pipes: Pipes, at_end: Callable[[], object]) -> None:
+    """Pass the reports to a window, frame by frame, until the run goes."""
+
+    def next_frame() -> None:
+        if pipes.ended:
+            timer.stop()
+            at_end()
+        for report in pipes.collect():
+            window.receive(report)
+        window.next_frame()
+
+    timer = QTimer(window)
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(next_frame)
+    timer.start(_FRAME_MILLISECONDS)

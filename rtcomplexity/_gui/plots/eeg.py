@@ -1,18 +1,120 @@
-"""The EEG, a channel under a channel, with each one's flagged stretches behind it."""
+"""The EEG's lane: a channel under a channel, with each one's flagged stretches behind it."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from PyQt5.QtCore import QLineF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter, QPen
+import pyqtgraph as pg
+from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QTransform
 
-from rtcomplexity._gui.common import theme
-from rtcomplexity._gui.history.history import History
-from rtcomplexity._gui.plots.lane import Lane, Texts
-from rtcomplexity._gui.plots.overlay import Frame
-from rtcomplexity._gui.plots.scale import AmplitudeScale, round_step
-from rtcomplexity._gui.plots.tiles import MARGIN, Look, Tiles
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._gui import theme
+from rtcomplexity._gui.history import History
+from rtcomplexity._gui.plots.lanes import Lane, Texts
+from rtcomplexity._gui.plots.overlay import AmplitudeScale, Frame, round_step, shadings
+from rtcomplexity._gui.signal_store import Envelope, SignalStore
+
+MARGIN = 0.8  # above the first channel and below the last, in spacings
+_WIDTH, _OVERLAP = 96, 3
+# An artefact may reach over its neighbours, but not over the whole plot.
+_REACH = 2.0
+_INK, _PAIR_INK = "#a3b0c2", "#ffffff"
+
+
+class Look(NamedTuple):
+    """All that a tile depends on. Pixels are the screen's own."""
+
+    signal: SignalStore
+    channels: tuple[int, ...]
+    in_pair: tuple[bool, ...]
+    spacing: float
+    seconds_a_pixel: float
+    height: int
+    pixel_ratio: float
+
+
+class Tiles:
+    def __init__(self) -> None:
+        self._look: Look | None = None
+        self._whole: dict[int, QImage] = {}
+
+    def paint(self, painter: QPainter, box: QRectF, start: float, look: Look) -> None:
+        """Fill `box` with the signal from `start` on."""
+        if look != self._look:
+            self._look, self._whole = look, {}
+        ratio, origin = look.pixel_ratio, round(start / look.seconds_a_pixel)
+        numbers = range(max(0, origin // _WIDTH), (origin + int(box.width() * ratio)) // _WIDTH + 1)
+        self._whole = {n: tile for n, tile in self._whole.items() if n in numbers}
+        left, top = round(box.left() * ratio) - origin, round(box.top() * ratio)
+        for number in numbers:
+            tile = self._whole.get(number) or self._draw(number, look)
+            painter.drawImage(QPointF(left + number * _WIDTH, top) / ratio, tile)
+
+    def _draw(self, number: int, look: Look) -> QImage:
+        start = number * _WIDTH * look.seconds_a_pixel
+        n_pixels = _WIDTH + 2 * _OVERLAP
+        first = start - _OVERLAP * look.seconds_a_pixel
+        last = first + n_pixels * look.seconds_a_pixel
+        envelope = look.signal.envelope(first, last, n_pixels, look.channels)
+        is_whole = last + 2 * envelope.step < look.signal.stop
+        pitch = look.height / (len(look.channels) - 1 + 2 * MARGIN)
+        tile = QImage(_WIDTH, look.height, QImage.Format.Format_RGB32)
+        tile.fill(QColor(theme.PANEL))
+        with QPainter(tile) as painter:
+            # From here on x counts the envelope's bins, and y the channels.
+            painter.translate((envelope.start - start) / look.seconds_a_pixel, MARGIN * pitch)
+            painter.scale(envelope.step / look.seconds_a_pixel, pitch)
+            _shade_flags(painter, envelope)
+            _draw_curves(painter, envelope, look, is_inside=is_whole and envelope.start <= first)
+        tile.setDevicePixelRatio(look.pixel_ratio)
+        if is_whole:
+            self._whole[number] = tile
+        return tile
+
+
+def _shade_flags(painter: QPainter, envelope: Envelope) -> None:
+    for is_shaded, colour in shadings(envelope.flags.T, 0.4):
+        changes = np.diff(is_shaded, prepend=False, append=False)
+        for channel, begin, _, end in np.argwhere(changes).reshape(-1, 4).tolist():
+            painter.fillRect(QRectF(begin, channel - 0.5, end - begin, 1), colour)
+
+
+def _draw_curves(painter: QPainter, envelope: Envelope, look: Look, is_inside: bool) -> None:
+    """`is_inside` says that the signal goes on beyond both edges of the tile."""
+    values = _outline(envelope)
+    heights = np.arange(len(values))[:, None] - np.clip(values / look.spacing, -_REACH, _REACH)
+    in_pair, place = np.array(look.in_pair), painter.transform()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for ink, lines in ((_INK, heights[~in_pair]), (_PAIR_INK, heights[in_pair])):
+        if np.isfinite(lines).any():
+            path = _snake(lines, is_inside)
+            painter.setPen(QPen(QColor(ink), 0))
+            # A hairline drawn twice is many times as fast as a pen two pixels wide.
+            for shift in range(max(1, int(look.pixel_ratio))):
+                painter.setTransform(place * QTransform.fromTranslate(0, shift))
+                painter.drawPath(path)
+
+
+def _snake(lines: Floats, hides_turns: bool) -> QPainterPath:
+    """Run through the lines to and fro, since a path without breaks is much faster to build."""
+    x = np.tile(np.arange(lines.shape[1]) / 2, (len(lines), 1))
+    points = np.stack([x, lines])
+    points[:, 1::2] = points[:, 1::2, ::-1]
+    if not hides_turns:
+        points = np.pad(points, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
+    return pg.arrayToQPath(*points.reshape(2, -1), connect="finite")
+
+
+def _outline(envelope: Envelope) -> Floats:
+    """Return two values a bin, shape (n_channels, 2 * n_bins)."""
+    low, high = envelope.low.T, envelope.high.T
+    # Up in one bin and down in the next, which halves the ink between them.
+    is_odd = (round(envelope.start / envelope.step) + np.arange(low.shape[1])) % 2 == 1
+    pairs = np.stack([np.where(is_odd, high, low), np.where(is_odd, low, high)], axis=-1)
+    return pairs.reshape(len(low), -1)
+
 
 _PAGE, _MOST_LEGIBLE = 16, 22
 

@@ -1,17 +1,61 @@
-"""Running the detectors over a file or a session's parts, into the history that the plots show."""
+"""From a file or a session, through the detector, to an open review window."""
 
+import math
 import shutil
+import signal
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._gui.history.history import History
-from rtcomplexity._gui.history.marks import Mark
-from rtcomplexity._gui.review.live_record import restore_live_record, with_unsaved_decider
-from rtcomplexity._live.watching import messages
-from rtcomplexity._offline.offline_run import OfflineRun, Progress
+from rtcomplexity._gui.history import History, Mark
+from rtcomplexity._gui.review.window import ReviewWindow
+from rtcomplexity._gui.signal_store import Rows
+from rtcomplexity._gui.window import report_exceptions, start_application
+from rtcomplexity._live import messages
+from rtcomplexity._live.messages import MarkerMade, NoteAdded, Started
+from rtcomplexity._model.matching import match
+from rtcomplexity._offline.detecting import OfflineRun, Progress, live_stretches
+from rtcomplexity._offline.onsets import OnsetSource
+from rtcomplexity._offline.scoring import MarkersAndOnsets, Score, score
+from rtcomplexity._recordings.labelled import LabelledRecording
+
+_CHANGES = ("armed", "disarmed", "test_trigger")
+
+
+def with_unsaved_decider(started: Started, run: OfflineRun, number: int) -> Started:
+    """Describe a decider that was Python code, of which the session has only the scores."""
+    levels = (value for time, value in run.thresholds if time >= run.setups[number][0])
+    level = next(levels, math.nan)
+    return replace(started, calibrated=True, threshold=level, default_threshold=level, summary=[])
+
+
+def restore_live_record(history: History, run: OfflineRun) -> None:
+    """Put in the traces, markers and log of the part that has just been detected."""
+    assert run.session
+    for stretch in live_stretches(run):
+        period = history.period_at(run.offset + stretch.start)
+        times = run.offset + stretch.traces["time"]
+        traces, unknown = stretch.traces | {"time": times}, np.full(len(times), np.nan)
+        rows = np.column_stack([traces.get(name, unknown) for name in period.started.columns])
+        period.traces = Rows(len(rows), rows.shape[1], np.float64)
+        period.traces.extend(rows)
+    for event in run.session.events():
+        time = run.offset + event.emitted
+        history.add(MarkerMade(time, event.trial_type, event.score, event.delivery))
+    for entry in run.session.log():
+        if entry.entry == "note":
+            history.add(NoteAdded(run.offset + entry.time, entry.text))
+        elif entry.entry in _CHANGES:
+            label = entry.entry.replace("_", " ")
+            history.marks.append(Mark(run.offset + entry.time, "change", label))
+    history.marks.sort()
+
 
 _BYTES_A_SAMPLE = 6.5  # a float32 and its flags, and their share of the coarser levels
 
@@ -74,3 +118,88 @@ def _check_room(n_channels: int, seconds: float) -> None:
             f"The filtered signal needs {needed / 1e6:.0f} MB in {folder}, which has less room. "
             "Free some, or set TMPDIR to a folder on another disk."
         )
+
+
+_OURS = ("detection", "withheld")
+
+
+def mark_truth(history: History, onsets: Floats) -> Score:
+    """Rewrite a history's marks by the scoring rule, and return the score.
+
+    As in `evaluate`, each detector is scored on its own time, and a withheld marker counts.
+    """
+    true_times, ours = set(onsets.tolist()), [m for m in history.marks if m.kind in _OURS]
+    marks = [
+        mark
+        for mark in history.marks
+        if mark.kind not in _OURS and not (mark.kind == "incoming" and mark.time in true_times)
+    ]
+    scored, ends = [], [*(period.start for period in history.periods[1:]), math.inf]
+    for period, end in zip(history.periods, ends, strict=True):
+        made = [mark for mark in ours if period.start <= mark.time < end]
+        true = onsets[(period.start <= onsets) & (onsets < end)]
+        times, values = period.trace(period.decisive, 0, math.inf)
+        emitted = np.array([mark.time for mark in made])
+        scored.append(MarkersAndOnsets(emitted, true, times[~np.isnan(values)], period.started.hop))
+        marks += _judged(made, true)
+    history.marks = sorted(marks)
+    return score(scored)
+
+
+def _judged(made: Sequence[Mark], onsets: Floats) -> list[Mark]:
+    is_hit, latencies = match(np.array([mark.time for mark in made]), onsets)
+    marks = []
+    for mark, hit in zip(made, is_hit, strict=True):
+        aside = f", {mark.label}" * (mark.kind == "withheld")
+        marks.append(
+            Mark(mark.time, "hit", f"hit{aside}")
+            if hit
+            else Mark(mark.time, "false", f"false{aside}")
+        )
+    for time, latency in zip(onsets.tolist(), latencies, strict=True):
+        is_missed = math.isnan(latency)
+        marks.append(Mark(time, "missed", "missed") if is_missed else Mark(time, "onset", "onset"))
+    return marks
+
+
+class Review:
+    """A recording that has been through the detector, and perhaps been scored."""
+
+    def __init__(
+        self,
+        runs: Sequence[OfflineRun],
+        as_live: bool,
+        onsets: OnsetSource | None,
+        progress: Progress,
+    ) -> None:
+        truths = onsets.label([run.recording for run in runs]) if onsets else []
+        labelled = list(zip(runs, truths, strict=False))
+        for run, truth in labelled:
+            run.recording = truth.recording  # it keeps the EMG from the detector
+        if not as_live:
+            for run in runs:
+                run.check_repeatable()
+        self.history, self.score = load_history(runs, as_live, progress), None
+        self.origin = "As they were made live." if as_live else "Detected from the file."
+        if labelled:
+            times = np.concatenate([run.offset + truth.onsets for run, truth in labelled])
+            self.score = mark_truth(self.history, times)
+        if any(_was_fitted_to(run, truth) for run, truth in labelled):
+            self.origin += " The model was fitted to this recording, so these figures are too good."
+
+    def show(self, warnings: Sequence[str]) -> None:
+        """Return when the window is closed."""
+        application = start_application()
+        window = ReviewWindow(self.history, self.origin, self.score)
+        for text in warnings:
+            window.notices.warn(text)
+        report_exceptions(window.notices.warn)
+        window.open()
+        # Python's own handler would not run while Qt waits, and there is nothing to save.
+        before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+        application.exec()
+        signal.signal(signal.SIGINT, before)
+
+
+def _was_fitted_to(run: OfflineRun, truth: LabelledRecording) -> bool:
+    return any(truth.fingerprint in setup.method.fingerprints for _, setup in run.setups)

@@ -11,10 +11,9 @@ from contextlib import suppress
 import pylsl
 
 from rtcomplexity._core.channels import trigger_codes
-from rtcomplexity._live.input.discovery import Finder, Stream
 from rtcomplexity._live.input.inlet import CONNECTION_ERRORS, PATIENCE
-from rtcomplexity._live.stream_header import StreamHeader, read_header
-from rtcomplexity._signal.time.markers import SenderClock, marker_time
+from rtcomplexity._live.streams import Finder, Stream, StreamHeader, read_header
+from rtcomplexity._signal.time.stream import SenderClock, marker_time
 
 logger = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import pylsl
 
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._live.options import Timing
 from rtcomplexity._live.output.outlets import Outlets
-from rtcomplexity._live.output.triggers.trigger_set import TriggerSet
-from rtcomplexity._live.run_options import Timing
+from rtcomplexity._live.output.triggers import TriggerSet
 from rtcomplexity._recordings.session.files import Delivery, Entry
 
 logger = logging.getLogger(__name__)

@@ -7,15 +7,14 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtcomplexity._detection.switching import SwitchingPipeline
-from rtcomplexity._live.input.discovery import Stream
+from rtcomplexity._detection.pipeline import SwitchingPipeline
+from rtcomplexity._live.input.inlet import Block
 from rtcomplexity._live.input.marker_inlets import is_asked_for
-from rtcomplexity._live.input.ring import Block
-from rtcomplexity._live.watching.mailbox import Watchers
-from rtcomplexity._live.watching.reports import RecordingEnded
+from rtcomplexity._live.messages import RecordingEnded
+from rtcomplexity._live.streams import Stream
+from rtcomplexity._live.watchers import Watchers
 from rtcomplexity._recordings.session.files import Identity, LogEntry
-from rtcomplexity._recordings.session.part_writer import PartWriter
-from rtcomplexity._recordings.session.writer import SessionWriter
+from rtcomplexity._recordings.session.writer import PartWriter, SessionWriter
 from rtcomplexity._recordings.session.xdf_writer import Source
 
 _Addition = Callable[[PartWriter], None]

@@ -1,6 +1,6 @@
 """A model's units of time."""
 
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ
 
 SAMPLES_A_HOP = 5
 # Seconds between decisions.

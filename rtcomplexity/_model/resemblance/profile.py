@@ -11,7 +11,7 @@ from statistics import median
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._model.features.timing import STEP
 from rtcomplexity._signal.filters import Filter, lowpass
 

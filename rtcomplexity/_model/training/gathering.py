@@ -7,7 +7,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._detection.hops import HopStream
+from rtcomplexity._detection.pipeline import HopStream
 from rtcomplexity._detection.settings import Settings
 from rtcomplexity._model.features.stream import FeatureStream, Frames
 from rtcomplexity._model.features.timing import HOP

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.flags import DEAD
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.decider import LARGEST_BAD_SHARE, Hop
 from rtcomplexity._model.version_1.baselines import RHYTHM_BANDS, UsualPower
 from rtcomplexity._model.version_1.kind import FeatureInput, FeatureKind

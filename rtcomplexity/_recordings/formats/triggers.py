@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.channels.codes import NO_CHANGE, is_status_word, without_status_bits
+from rtcomplexity._core.channels.behaviour import NO_CHANGE, is_status_word, without_status_bits
 from rtcomplexity._recordings.recording import Annotation, Recording
 
 log = logging.getLogger(__name__)

@@ -1,14 +1,105 @@
-"""Saving a session as it happens."""
+"""Saving a session as it happens, in one part for each layout of its stream."""
 
+import json
+from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
+import tomli_w
+
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.text import Cell, tsv_line
+from rtcomplexity._core.version import __version__
+from rtcomplexity._detection.firing import Event
+from rtcomplexity._detection.pipeline import shifted
+from rtcomplexity._detection.setup import Setup
 from rtcomplexity._recordings.session import files
-from rtcomplexity._recordings.session.files import Identity
-from rtcomplexity._recordings.session.part_writer import PartWriter
+from rtcomplexity._recordings.session.files import Delivery, Identity, LogEntry, SavedEvent
 from rtcomplexity._recordings.session.spool import Spool
-from rtcomplexity._recordings.session.xdf_writer import Source
+from rtcomplexity._recordings.session.xdf_writer import Source, XdfWriter
+
+_HEADERS = {
+    files.EVENTS: SavedEvent._fields,
+    files.LOG: LogEntry._fields,
+    files.DETECTORS: ("time", "name", "model"),
+    files.THRESHOLDS: ("time", "threshold"),
+}
+
+
+class PartWriter:
+    """Takes times as the detector counts them, and saves them as seconds after `start`."""
+
+    def __init__(
+        self,
+        spool: Spool,
+        folder: Path,
+        source: Source,
+        prefix: str,
+        start: float,
+        identity: Identity,
+    ) -> None:
+        self.start = start
+        self._spool, self._folder = spool, folder
+        self._n_detectors = 0
+        self._info = files.SessionInfo(
+            format_version=2,
+            rtcomplexity_version=__version__,
+            started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
+            stream=source.name,
+            simulated=source.simulated,
+            from_start=start == 0,
+        )
+        self.identify(identity)
+        for name, header in _HEADERS.items():
+            self._add_row(name, header, essential=True)
+        self.xdf = XdfWriter(spool, folder / files.RECORDING, source, prefix)
+
+    def identify(self, identity: Identity) -> None:
+        content = self._info.model_dump() | identity._asdict()
+        text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+        self._spool.replace(self._folder / files.SESSION, text.encode("utf-8", "replace"))
+
+    def add_detector(self, time: float, name: str, setup: Setup, threshold: float) -> None:
+        """Every detector of a part must have the same columns."""
+        self._n_detectors = number = self._n_detectors + 1
+        if number == 1:
+            self._add_row(files.TRACES, setup.columns, essential=True)
+        settings = tomli_w.dumps(setup.settings.model_dump(mode="json"))
+        self._add_text(files.of_detector(files.SETTINGS, number), settings, essential=True)
+        model = files.UNSAVED_MODEL if setup.model else files.NO_MODEL
+        if setup.model and (text := setup.model.to_json()):
+            self._add_text(files.of_detector(files.MODEL, number), text, essential=True)
+            model = files.SAVED_MODEL
+        self._add_row(files.DETECTORS, (time - self.start, name, model), essential=True)
+        self.add_threshold(time, threshold)
+        self.xdf.fit_traces(setup.trace_layout)
+
+    def add_threshold(self, time: float, value: float) -> None:
+        # Every digit is kept, so that `detect` compares with the very same number.
+        line = f"{time - self.start:.12g}\t{float(value)!r}\n"
+        self._add_text(files.THRESHOLDS, line, essential=True)
+
+    def add_trace(self, row: list[float], stamp: float) -> None:
+        time, *values = row
+        if time >= self.start:
+            self._add_row(files.TRACES, (time - self.start, *values))
+            self.xdf.add_trace(values, stamp)
+
+    def add_event(self, event: Event, delivery: Delivery) -> None:
+        if event.emitted >= self.start:
+            self._add_row(files.EVENTS, (*shifted(event, -self.start), delivery), essential=True)
+
+    def add_entry(self, entry: LogEntry) -> None:
+        time = max(0.0, entry.time - self.start)
+        self._add_row(files.LOG, entry._replace(time=time), essential=True)
+
+    def _add_row(self, name: str, cells: Sequence[Cell], *, essential: bool = False) -> None:
+        self._add_text(name, tsv_line(cells), essential=essential)
+
+    def _add_text(self, name: str, text: str, *, essential: bool) -> None:
+        content = text.encode("utf-8", "replace")
+        self._spool.append(self._folder / name, content, essential=essential)
 
 
 def refuse_session_in(folder: Path) -> None:

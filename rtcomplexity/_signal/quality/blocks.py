@@ -4,7 +4,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.jit import vector_kernel
-from rtcomplexity._signal.splitting import BROADBAND, EEG, EMG, RHYTHMS
+from rtcomplexity._signal.filters import BROADBAND, EEG, EMG, RHYTHMS
 
 BLOCK = 32
 BLOCKS_A_WINDOW = 4

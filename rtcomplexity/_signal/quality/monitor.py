@@ -7,13 +7,69 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.errors import listing
-from rtcomplexity._core.rate import SFREQ
-from rtcomplexity._signal.quality import powers
+from rtcomplexity._core.flags import BLANKED, DEAD, FLAT, MAINS, MUSCLE, NOISY
+from rtcomplexity._core.jit import aligned_zeros, state_parts, vector_kernel
+from rtcomplexity._core.layout import SFREQ
+from rtcomplexity._core.limits import MAX_CHANNELS
+from rtcomplexity._signal.filters import EEG, EMG, HUM
 from rtcomplexity._signal.quality.blocks import BLOCK, BlockSummary
 from rtcomplexity._signal.quality.electrodes import ElectrodeCheck
 from rtcomplexity._signal.quality.gain import GainFollower
-from rtcomplexity._signal.splitting import EEG, EMG, HUM
-from rtcomplexity._signal.state import aligned_zeros
+
+# Every check is a ratio, so that the unit does not matter.
+
+# The notches remove ordinary mains. It is a fault only when it swamps the EEG, or when it marks
+# out one electrode as loose. All thresholds are ratios of power.
+_SWAMPING_MAINS = 100.0**2
+_LOOSE_MAINS = 5.0**2
+_MUSCLE = 4.0**2
+_NEARLY_FLAT = 0.01**2
+
+_SLOW, _FAST = 1 / (0.5 * SFREQ), 1 / (0.15 * SFREQ)
+_SETTLING = 1.5 * SFREQ
+# The baseline steps towards the power, so it tracks the median. It only creeps through flagged
+# time: a clench cannot poison it, and a lasting change of gain is still accepted in the end.
+_STEP, _FLAGGED_STEP = np.exp(0.5 / SFREQ), np.exp(0.03 / SFREQ)
+
+STATE_PARTS = state_parts(5)
+_EEG, _HUM, _EMG, _BASELINE, _AGE = STATE_PARTS
+
+
+@vector_kernel
+def flag_powers(mains: Floats, eeg: Floats, muscle: Floats, state: Floats, flags: Bytes) -> None:
+    """Add to `flags` from three parts of the signal, all of shape (n_times, n_channels)."""
+    n_channels = min(flags.shape[1], MAX_CHANNELS)
+    share = 1 / max(1, n_channels - 1)
+    for t in range(len(flags)):
+        if flags[t, 0] & BLANKED:
+            continue
+        for c in range(n_channels):
+            alive = 0.0 if flags[t, c] & DEAD else 1.0
+            state[_AGE + c] = alive * (state[_AGE + c] + 1)
+            state[_EEG + c] = alive * ((1 - _SLOW) * state[_EEG + c] + _SLOW * eeg[t, c] ** 2)
+            state[_HUM + c] = alive * ((1 - _SLOW) * state[_HUM + c] + _SLOW * mains[t, c] ** 2)
+            state[_EMG + c] = alive * ((1 - _FAST) * state[_EMG + c] + _FAST * muscle[t, c] ** 2)
+        all_hum = 0.0
+        for c in range(n_channels):
+            all_hum += state[_HUM + c]
+
+        for c in range(n_channels):
+            hum, signal = state[_HUM + c], state[_EEG + c]
+            power, baseline = state[_EMG + c], state[_BASELINE + c]
+            # A noisy electrode has no usual level until it is mended.
+            baseline = power if flags[t, c] & NOISY else baseline
+            is_loose = hum > _LOOSE_MAINS * max(signal, share * (all_hum - hum))
+            found = (
+                MAINS * (is_loose | (hum > _SWAMPING_MAINS * signal))
+                + MUSCLE * (power > _MUSCLE * baseline)
+                + FLAT * (power < _NEARLY_FLAT * baseline)
+            )
+            is_settled = state[_AGE + c] >= _SETTLING
+            flags[t, c] |= found * is_settled
+            up, down = (_FLAGGED_STEP, 1 / _FLAGGED_STEP) if found else (_STEP, 1 / _STEP)
+            stepped = baseline * (up if power > baseline else down)
+            state[_BASELINE + c] = stepped if is_settled else power
+
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +83,7 @@ class QualityMonitor:
         self._block = BlockSummary(len(ch_names))
         self._electrodes = ElectrodeCheck(ch_names)
         self._follower = GainFollower(len(ch_names))
-        self._power_state = aligned_zeros(powers.STATE_PARTS.stop)
+        self._power_state = aligned_zeros(STATE_PARTS.stop)
         self._has_gains = False
 
     def push(self, parts: Floats, flags: Bytes) -> None:
@@ -45,7 +101,7 @@ class QualityMonitor:
             if block.n_seen % BLOCK == 0:
                 self._end_block()
             start = stop
-        powers.flag_powers(parts[HUM], parts[EEG], parts[EMG], self._power_state, flags)
+        flag_powers(parts[HUM], parts[EEG], parts[EMG], self._power_state, flags)
 
     def _end_block(self) -> None:
         changes = self._follower.push(self._block, self._electrodes.flags, self.gains)

@@ -4,7 +4,8 @@ import mne
 import numpy as np
 import pytest
 
-from rtcomplexity._core.channels import MOTOR_GRID, cap_tables, electrode_names, find_channels
+from rtcomplexity._core.channels import MOTOR_GRID, electrode_names, find_channels
+from rtcomplexity._core.channels import electrodes as cap_tables
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.montage import choose_montage

@@ -8,10 +8,12 @@ from PyQt5.QtCore import Qt
 from support.window import answer, click, model, press, shown_dialog, signal, started, status
 
 from rtcomplexity._core.flags import MISSING
+from rtcomplexity._detection.settings import Settings, load_settings
 from rtcomplexity._gui.calibration import dialog as dialog_module
-from rtcomplexity._gui.calibration.background_job import Outcome
-from rtcomplexity._gui.calibration.sources import CalibrationSource, load_sources, save_sources
-from rtcomplexity._live.watching import messages
+from rtcomplexity._gui.calibration.fit_inputs import settings_to_fit_with
+from rtcomplexity._gui.calibration.fitting import Outcome
+from rtcomplexity._gui.calibration.plan import CalibrationSource, load_sources, save_sources
+from rtcomplexity._live import messages
 
 
 @pytest.fixture
@@ -241,3 +243,13 @@ def test_a_models_list_of_recordings_moves_with_its_folder(tmp_path):
     assert load_sources(moved / "model.json") == [CalibrationSource(str(moved / "rest-1"))]
     (moved / "rest-1").rmdir()
     assert load_sources(moved / "model.json") == []
+
+
+def test_a_model_takes_the_exclusions_from_a_preset_but_all_from_the_users_settings():
+    in_use = load_settings("omega-rise").changed("the test", channels={"exclude": ["Cz"]})
+    from_preset, from_file = (
+        settings_to_fit_with(started(detector=name, settings=in_use.model_dump(mode="json")))
+        for name in ("omega-rise", "mine.toml")
+    )
+    assert from_preset == Settings().changed("the test", channels={"exclude": ["Cz"]})
+    assert from_file == in_use

@@ -6,14 +6,14 @@ from support.live import Client, unique_name
 from support.window import click, open_window
 
 from rtcomplexity import load_model
-from rtcomplexity._gui.calibration.sources import load_sources
+from rtcomplexity._gui.calibration.plan import load_sources
 from rtcomplexity._gui.live.window import LiveWindow
-from rtcomplexity._live.input.discovery import Finder
-from rtcomplexity._live.replay.demo import simulated_stream
-from rtcomplexity._live.run_options import RunOptions
+from rtcomplexity._live import messages
+from rtcomplexity._live.options import RunOptions
+from rtcomplexity._live.replay import simulated_stream
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.watching import messages
-from rtcomplexity._live.watching.mailbox import Mailbox, Watchers
+from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.watchers import Mailbox, Watchers
 from rtcomplexity._model.choice import Choice
 
 

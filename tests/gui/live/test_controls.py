@@ -18,10 +18,10 @@ from support.window import (
     status,
 )
 
-from rtcomplexity._gui.live.controls.detectors import PairDialog
-from rtcomplexity._gui.live.controls.recording import IdentityDialog, NoteDialog
-from rtcomplexity._gui.live.controls.truth import TruthDialog
-from rtcomplexity._live.watching import messages
+from rtcomplexity._gui.live.detectors import PairDialog
+from rtcomplexity._gui.live.onsets import TruthDialog
+from rtcomplexity._gui.live.recording import IdentityDialog, NoteDialog
+from rtcomplexity._live import messages
 
 LEFT = Qt.MouseButton.LeftButton
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support.clocks import START, Sender
 
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._live.feed import Feed
-from rtcomplexity._live.input.ring import Arrived
-from rtcomplexity._signal.time.gaps import LONGEST_GAP
+from rtcomplexity._live.input.feed import Feed
+from rtcomplexity._live.input.inlet import Arrived
+from rtcomplexity._signal.time.stamps import LONGEST_GAP
 
 
 class Sink:

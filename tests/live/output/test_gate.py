@@ -10,9 +10,9 @@ from support.live import PATIENCE, live_run, unique_name, wait_until
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.flags import BLANKED
-from rtcomplexity._live.run_options import Timing
-from rtcomplexity._live.watching import messages
-from rtcomplexity._recordings.session.part_reader import find_part
+from rtcomplexity._live import messages
+from rtcomplexity._live.options import Timing
+from rtcomplexity._recordings.session.reader import find_part
 
 
 def test_disarmed_it_scores_and_records_and_each_change_is_saved(cli, tmp_path):
@@ -118,7 +118,7 @@ def test_what_nobody_has_checked_never_drives_a_trigger(change, has_trigger):
 
 def test_disarming_overtakes_a_slow_request_and_an_arming_that_waits_behind_it(monkeypatch):
     loaded = threading.Event()
-    handler = "rtcomplexity._live.steering.request_handler"
+    handler = "rtcomplexity._live.requests"
     monkeypatch.setattr(f"{handler}.warm_up", lambda _: loaded.wait() and 1 / 0)
     with fed_run() as live:
         for request in (

@@ -1,9 +1,9 @@
 import numpy as np
 
 from rtcomplexity import load_model
-from rtcomplexity._evaluation.calibration import fit_and_validate
 from rtcomplexity._model.features.kinds import CHANNEL_FEATURES, KINDS
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline.calibration import fit_and_validate
 
 
 class Level:

@@ -7,9 +7,6 @@ from support.subjects import CHANNELS, picked, run_model, samples, subject, with
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.settings import Channels, Settings, load_settings
-from rtcomplexity._evaluation.calibration import cross_validate, fit_and_validate
-from rtcomplexity._evaluation.evaluation import evaluate_setup
-from rtcomplexity._evaluation.onsets.sources import from_annotations, open_labelled
 from rtcomplexity._model.activity import Allowance
 from rtcomplexity._model.features import stream
 from rtcomplexity._model.features.stream import Frames
@@ -23,6 +20,9 @@ from rtcomplexity._model.training.fit import fit
 from rtcomplexity._model.training.folds import apart_from, outer_folds
 from rtcomplexity._model.training.gathering import gather
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline.calibration import cross_validate, fit_and_validate
+from rtcomplexity._offline.evaluation import evaluate_setup
+from rtcomplexity._offline.onsets import from_annotations, open_labelled
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.simulation.subject import simulate
 

@@ -11,10 +11,10 @@ from support.recordings import in_memory
 from rtcomplexity import load_model
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._evaluation.calibration import fit_and_validate
-from rtcomplexity._evaluation.evaluation import evaluate_setup
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._offline.calibration import fit_and_validate
+from rtcomplexity._offline.evaluation import evaluate_setup
 from rtcomplexity._recordings.labelled import LabelledRecording
 
 LAYOUT = Layout(125.0, ("C3", "Cz", "C4", "Pz"), ("",) * 4, ("",) * 4)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.rate import SFREQ
+from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._model.general.covariances import band_filter
 from rtcomplexity._model.general.electrodes import is_within_reach
 from rtcomplexity._model.general.fitting.runs import TrainingRun

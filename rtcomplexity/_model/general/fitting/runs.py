@@ -9,7 +9,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.decider import Hop
-from rtcomplexity._detection.hops import HopStream
+from rtcomplexity._detection.pipeline import HopStream
 from rtcomplexity._detection.settings import Settings
 from rtcomplexity._model.general.covariances import HOP
 from rtcomplexity._recordings.labelled import LabelledRecording

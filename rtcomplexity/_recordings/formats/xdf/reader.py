@@ -10,22 +10,21 @@ from rtcomplexity._core.channels import channel_kind
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
-from rtcomplexity._recordings.formats.grid import Grid
-from rtcomplexity._recordings.formats.stamps import check_rate, place_samples
-from rtcomplexity._recordings.formats.units import to_microvolts
-from rtcomplexity._recordings.formats.xdf.clocks import MarkerPlacer, add_clock_offsets
-from rtcomplexity._recordings.formats.xdf.index import XdfFile, index_file
-from rtcomplexity._recordings.formats.xdf.markers import annotations_of, is_markers
+from rtcomplexity._recordings.formats.grid import Grid, check_rate, place_samples
+from rtcomplexity._recordings.formats.xdf.file import XdfFile, XdfStream, index_file
+from rtcomplexity._recordings.formats.xdf.markers import (
+    MarkerPlacer,
+    add_clock_offsets,
+    annotations_of,
+    is_markers,
+)
 from rtcomplexity._recordings.formats.xdf.sessions import (
     is_our_output,
     is_traces,
     session_placement,
 )
-from rtcomplexity._recordings.formats.xdf.stream import XdfStream
-from rtcomplexity._recordings.recording import Recording
-from rtcomplexity._signal.time.gaps import Placement
-from rtcomplexity._signal.time.pace import measure_pace
-from rtcomplexity._signal.time.units import SECONDS, Unit, find_unit
+from rtcomplexity._recordings.recording import Recording, to_microvolts
+from rtcomplexity._signal.time.stamps import SECONDS, Placement, Unit, find_unit, measure_pace
 
 log = logging.getLogger(__name__)
 

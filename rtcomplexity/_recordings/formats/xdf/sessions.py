@@ -4,10 +4,9 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Ints
 from rtcomplexity._core.layout import OUR_SOURCE
-from rtcomplexity._recordings.formats.xdf.index import XdfFile
-from rtcomplexity._recordings.formats.xdf.stream import XdfStream
-from rtcomplexity._signal.time.gaps import LONGEST_GAP, TOLERANCE, Gap, Placement, Step
-from rtcomplexity._signal.time.recorded import pauses_as_gaps
+from rtcomplexity._recordings.formats.xdf.file import XdfFile, XdfStream
+from rtcomplexity._signal.time.stamps import LONGEST_GAP, TOLERANCE, Gap, Placement, Step
+from rtcomplexity._signal.time.timeline import pauses_as_gaps
 
 _MARK = "rtcomplexity"
 _VERSION_1_HEADER = b'<?xml version="1.0"?><info><version>1.0</version></info>'

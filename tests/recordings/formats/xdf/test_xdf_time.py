@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support.clocks import Sender
 from support.files import Xdf, eeg_of, events_of, everything, noise
 
-from rtcomplexity._recordings.formats.xdf.index import index_file
+from rtcomplexity._recordings.formats.xdf.file import index_file
 from rtcomplexity._recordings.reading import open_recording
 
 DATA = noise(2, 7500).astype("f4")

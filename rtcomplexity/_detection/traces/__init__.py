@@ -1,1 +1,0 @@
-"""What is measured on the sliding window, whichever decider is in use."""

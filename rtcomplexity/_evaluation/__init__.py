@@ -1,1 +1,0 @@
-"""Scoring detectors against true onsets."""

@@ -1,1 +1,0 @@
-"""Where the true onsets of movement come from."""

@@ -1,0 +1,88 @@
+"""Calibrating from the recorded blocks, away from the thread that paints."""
+
+import threading
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._gui.calibration.plan import CalibrationSource, Plan, save_sources
+from rtcomplexity._gui.window import overheard_warnings
+from rtcomplexity._gui.wording import unused_path
+from rtcomplexity._live.messages import Started
+
+_LATEST_FOR_HELD = 3.8  # seconds from an onset to its marker
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A saved model with its cross-validated result, or else only `lines` that say why not."""
+
+    lines: tuple[str, ...]
+    model: Path | None = None
+    beats_chance: bool = False
+    figures: tuple[tuple[str, str], ...] = ()  # values and their names
+
+
+class CalibrationJob:
+    """Starts at once. `outcome` is set when it is over."""
+
+    def __init__(
+        self,
+        sources: Sequence[CalibrationSource],
+        plan: Plan,
+        subject: str,
+        started: Started,
+        folder: Path,
+    ) -> None:
+        self.outcome: Outcome | None = None
+        self.progress = 0.0  # from 0 to 1
+        self._sources, self._plan, self._subject = sources, plan, subject
+        self._started, self._folder = started, folder
+        threading.Thread(target=self._work, name="calibration", daemon=True).start()
+
+    def _work(self) -> None:
+        try:
+            with overheard_warnings() as warnings:
+                outcome = self._calibrate()
+            self.outcome = replace(outcome, lines=(*outcome.lines, *warnings))
+        except InputError as error:
+            self.outcome = Outcome((error.for_command,))
+        except OSError as error:
+            self.outcome = Outcome((f"A file could not be read or written: {error}",))
+        except Exception as error:
+            traceback.print_exc()
+            self.outcome = Outcome((f"An internal error: {type(error).__name__}: {error}",))
+
+    def _calibrate(self) -> Outcome:
+        # These take seconds to import, which the window's start must not wait for.
+        from rtcomplexity._api.recordings import counting_seconds
+        from rtcomplexity._gui.calibration.fit_inputs import open_source, settings_to_fit_with
+        from rtcomplexity._model.training.options import CalibrationOptions
+        from rtcomplexity._offline import wording
+        from rtcomplexity._offline.calibration import fit_and_validate
+
+        labelled = [item for source in self._sources for item in open_source(source)]
+        options = CalibrationOptions(
+            false_per_minute=self._plan.false_per_minute,
+            max_latency=_LATEST_FOR_HELD if self._plan.is_held else None,
+            person=self._subject,
+            movement=self._plan.movement,
+            cued=any(source.cued for source in self._sources),
+        )
+        progress = counting_seconds(lambda share: setattr(self, "progress", share), labelled)
+        settings = settings_to_fit_with(self._started)
+        result = fit_and_validate(labelled, options, settings, progress)
+        # A second fit must not overwrite the first, which may be the better one.
+        path = unused_path(self._folder, "model", ".json")
+        result.model.save(path)
+        save_sources(path, self._sources)
+        score = result.expected.score
+        figures = (
+            (wording.percent(score.hit_rate), "of movements hit"),
+            (wording.percent(score.chance), "by chance"),
+            (wording.figure(score.false_per_minute, "{:.1f}"), "false a minute"),
+            (wording.figure(score.latency, "{:.2f} s"), "median latency"),
+        )
+        return Outcome(tuple(result.model.summary.splitlines()), path, score.beats_chance, figures)

@@ -1,1 +1,0 @@
-"""What every part of the window uses: the look, the wording, menus and dialogs."""

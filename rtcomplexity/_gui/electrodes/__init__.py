@@ -1,1 +1,0 @@
-"""The electrodes: where they lie, and how well they record."""

@@ -1,1 +1,0 @@
-"""What has happened so far, in bounded memory. It knows no Qt."""

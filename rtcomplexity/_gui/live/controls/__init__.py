@@ -1,1 +1,0 @@
-"""What the operator can ask of the run: the commands, and their dialogs."""

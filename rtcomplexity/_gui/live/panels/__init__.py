@@ -1,1 +1,0 @@
-"""What the live window shows of the run, beside the plots."""

@@ -1,0 +1,45 @@
+"""The run, as every part of the live window knows it."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import QObject, pyqtSignal
+
+from rtcomplexity._live import messages
+
+
+class WatchedRun(QObject):
+    """Keeps the newest description and status, and hands each report to whoever listens."""
+
+    reported = pyqtSignal(object)  # every report
+    status_changed = pyqtSignal(messages.Status)
+    detector_changed = pyqtSignal(messages.Started)  # also for a new stream
+
+    def __init__(self, send: Callable[[messages.Request], None]) -> None:
+        super().__init__()
+        self.send = send
+        self.started: messages.Started | None = None
+        self.status: messages.Status | None = None
+
+    @property
+    def is_receiving(self) -> bool:
+        return self.status is not None and self.status.state == "receiving"
+
+    @property
+    def is_armed(self) -> bool:
+        return self.status is not None and self.status.armed
+
+    @property
+    def identity(self) -> tuple[str, str, str]:
+        """The subject, the session and the task."""
+        status = self.status
+        return (status.subject, status.session, status.task) if status else ("", "", "")
+
+    def receive(self, report: messages.Report) -> None:
+        match report:
+            case messages.Status():
+                self.status = report
+                self.status_changed.emit(report)
+            case (messages.Started() as started) | messages.DetectorChanged(started=started):
+                self.started = started
+                self.detector_changed.emit(started)
+        self.reported.emit(report)

@@ -1,1 +1,0 @@
-"""What the person in the cap sees."""

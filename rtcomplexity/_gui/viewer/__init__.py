@@ -1,1 +1,0 @@
-"""What the live window and the review window share."""

@@ -1,0 +1,82 @@
+"""Numbers and names as the window shows and saves them."""
+
+import html
+import math
+import os
+import re
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from rtcomplexity._live.messages import Started
+
+SIMULATED_NOTE = "SIMULATED data: it says nothing about accuracy."
+
+# The detectors that need no calibration, each with its title and what to expect of it.
+BUILT_IN_DETECTORS = {
+    "paper": ("The paper's dip test", "It is at chance on real recordings."),
+    "omega-rise": ("Ω rise", "It is uncalibrated, and misses most movements."),
+    "general": ("General model", "It is fitted to other people, and is for hands, not feet."),
+}
+WHY_WITHHELD = {"disarmed": "disarmed", "late": "too late", "too_soon": "too soon"}
+
+
+def detector_title(started: Started) -> str:
+    """Name a detector. Most model files are called model.json, so their folder is named too."""
+    if started.model_path:
+        path = Path(started.model_path)
+        folder = path.absolute().parent.name
+        if path.stem.startswith("model"):
+            return folder if path.stem == "model" else f"{folder}/{path.stem}"
+        return path.name
+    return BUILT_IN_DETECTORS.get(started.detector, (started.detector,))[0]
+
+
+def window_title(started: Started) -> str:
+    return f"{'SIMULATED · ' * started.simulated}{started.stream} – rtcomplexity"
+
+
+def clock(seconds: float, decimals: int = 0) -> str:
+    """Format a time as ``2:05`` or ``1:02:05``."""
+    minutes, rest = divmod(round(seconds, decimals), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    start = f"{hours}:{minutes:02}" if hours else str(minutes)
+    return f"{start}:{rest:0{2 + bool(decimals) + decimals}.{decimals}f}"
+
+
+def length(seconds: float) -> str:
+    """Format a stretch of time in its natural unit."""
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.2g} h"
+
+
+def number(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}".replace("-", "−") if math.isfinite(value) else "n/a"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def short_names(ch_names: Sequence[str], most: int = 5) -> list[str]:
+    """Fit names into a few letters: ``EXG Channel 3`` becomes ``3`` among its like."""
+    shared = os.path.commonprefix(list(ch_names)).rstrip("0123456789")  # noqa: RUF071
+    n_dropped = len(shared) if max(map(len, ch_names)) > most else 0
+    return [(name[n_dropped:] or name)[-most:] for name in ch_names]
+
+
+def tooltip(text: str) -> str:
+    """Qt guesses whether a tooltip is markup, so make it markup that shows the text as it is."""
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>"
+
+
+def unused_path(folder: Path, stem: str, suffix: str) -> Path:
+    """Number a name, if that is needed to keep it from being another file's."""
+    paths = (folder / f"{stem}{f'-{n}' * (n > 1)}{suffix}" for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def identity_prefix(*parts: str) -> str:
+    """Return the start of a folder's name, such as ``P07-day2-foot-``, safe on any system."""
+    return "".join(f"{word[:24]}-" for part in parts if (word := re.sub(r"\W", "", part)))

@@ -1,0 +1,254 @@
+"""The detector of a live run: feeding it, passing on its results, and changing it."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pylsl
+
+from rtcomplexity._core.errors import InputError, listing
+from rtcomplexity._detection.firing import Marker
+from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
+from rtcomplexity._live.input.inlet import Block
+from rtcomplexity._live.messages import ChooseTruth, DetectorChanged, Started, channel_names
+from rtcomplexity._live.output.publisher import Outputs
+from rtcomplexity._live.truth import Truth
+from rtcomplexity._model.choice import Choice
+from rtcomplexity._recordings.session.files import LogEntry
+from rtcomplexity._recordings.session.xdf_writer import Source
+from rtcomplexity._signal.emg import with_emg
+
+_CLOCK_ERROR = -0.005
+
+
+class LiveDetector:
+    """It lasts through dropouts, reconnections and changes of pipeline."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        name: str,
+        source: Source,
+        outputs: Outputs,
+        truth: Truth,
+        earlier: "LiveDetector | None",
+    ) -> None:
+        self.source, self.pipelines = source, SwitchingPipeline(pipeline)
+        self.last_stamp = self.latency = math.nan
+        self.n_received: int = earlier.n_received if earlier else 0
+        self.n_lost: int = earlier.n_lost if earlier else 0
+        # Seconds from a sample's time to its arrival when nothing is held up. It is infinite for a
+        # replay that does not keep the clock's pace.
+        self.usual_delay: float = earlier.usual_delay if earlier else 0.0
+        self._name, self._truth = name, truth
+        self._publisher, self._recorder = outputs.publisher, outputs.recorder
+        self._gate, self._signals = outputs.gate, outputs.signals
+        self._score_column = pipeline.setup.method.column
+        self._signals.begin(pipeline, 0.0)
+
+    @property
+    def position(self) -> int:
+        """The samples so far, received or lost."""
+        return self.pipelines.position
+
+    def samples_until_hop(self, position: int) -> int:
+        return self.pipelines.samples_until_hop(position)
+
+    def stamp_at(self, moment: float) -> float:
+        """Return the stamp that the EEG had at a recent moment of the local clock."""
+        lead = self.last_stamp - pylsl.local_clock()
+        # A replay's stamps may part from the clock, and the moment belongs beside its samples.
+        is_apart = self.position and (lead > 0 or math.isinf(self.usual_delay))
+        return moment + lead if is_apart else moment
+
+    def time_at(self, stamp: float) -> float:
+        """Return the seconds from the first sample at a local LSL time near the present."""
+        if not self.position:
+            return 0.0
+        return (self.position - 1) / self.pipelines.sfreq + stamp - self.last_stamp
+
+    def push(self, block: Block, lost: bool) -> None:
+        """Take the next samples, with their true local times. Lost ones are NaN."""
+        samples, stamps = block
+        if not len(stamps):
+            return
+        if not lost:  # a recording's times count from its first sample, so that cannot be a gap
+            self._recorder.open_parts(self.source, self.pipelines, self._name)
+        start, deliveries = self.position, []
+
+        def send(marker: Marker, sample: int) -> None:
+            stamp = stamps.item(sample - start)
+            deliveries.append(self._publisher.send_marker(marker, stamp, self.usual_delay))
+
+        try:
+            hops, conditioned = self.pipelines.push(samples.T, send)
+            for hop in hops:
+                self._pass_on(hop, stamps.item(hop.sample - start))
+        finally:  # the samples on which a user's decider fails are those needed to mend it
+            self._record(block, lost)
+        self.last_stamp = stamps.item(-1)
+        if "sent" in deliveries:
+            self.blank()
+        self._truth.add_samples(samples, start)
+        self._signals.show(conditioned, None if lost else samples)
+
+    def blank(self) -> None:
+        """Ignore the EEG for the blanking time from now, and so also what is still on its way."""
+        seconds = self._gate.blanking
+        if not (seconds and self.position):
+            return
+        if math.isfinite(self.usual_delay):
+            seconds += max(0.0, pylsl.local_clock() - self.last_stamp)
+        n_times, time = math.ceil(seconds * self.pipelines.sfreq), self.pipelines.time
+        self.pipelines.blank(n_times)
+        self._recorder.add_entry(
+            LogEntry(time, n_times / self.pipelines.sfreq, "blanked", "stimulus")
+        )
+
+    def set_threshold(self, value: float) -> None:
+        self.pipelines.current.threshold = value
+        for part in self._recorder.parts:
+            part.add_threshold(self.pipelines.time, value)
+
+    def switch(self, pipeline: Pipeline, name: str) -> None:
+        """Go on with another pipeline, in the same parts of the recordings if it fits them."""
+        has_same_columns = pipeline.columns == self.pipelines.current.columns
+        self._publisher.end_detector(self.pipelines.switch(pipeline))
+        if not has_same_columns:
+            self._recorder.end_parts()
+        time, self._name = self.pipelines.time, name
+        self._score_column = pipeline.setup.method.column
+        self._signals.begin(pipeline, time)
+        for part in self._recorder.parts:
+            part.add_detector(time, name, pipeline.setup, pipeline.threshold)
+
+    def finish(self) -> None:
+        self._publisher.end_detector(self.pipelines.finish())
+        self._recorder.end_parts()
+
+    def _pass_on(self, hop: HopResult, stamp: float) -> None:
+        self._publisher.send_hop(self.pipelines.current, hop, stamp)
+        age = pylsl.local_clock() - stamp
+        self.latency = age if age > _CLOCK_ERROR else math.nan  # a fast replay has none
+        self._truth.add_hop(
+            hop.values["time"],
+            has_marker=bool(hop.marker),
+            could_decide=math.isfinite(hop.values[self._score_column]),
+        )
+
+    def _record(self, block: Block, lost: bool) -> None:
+        if lost:
+            self.n_lost += len(block.stamps)
+            for part in self._recorder.parts:
+                part.xdf.add_gap(len(block.stamps), block.stamps.item(0))
+        else:
+            self.n_received += len(block.stamps)
+            self._recorder.add_samples(block, self.pipelines.sfreq)
+
+
+logger = logging.getLogger(__name__)
+
+
+class DetectorHost:
+    """Holds the user's choice, and the detector made from it once there is a stream.
+
+    A method that raises `InputError` has changed nothing.
+    """
+
+    def __init__(self, choice: Choice, outputs: Outputs, truth: Truth) -> None:
+        self.choice, self.truth = choice, truth
+        self.detector: LiveDetector | None = None
+        self._outputs = outputs
+
+    def begin(self, source: Source) -> LiveDetector:
+        """Start time again, for a new stream or layout."""
+        if emg := self.truth.choice.emg:
+            source = source._replace(layout=with_emg(source.layout, emg)[0])
+        choice = self.choice.fitted_to(source.layout)
+        pipeline, started = self._prepare(source, choice, keeps_threshold=True)
+        self.truth.begin(source.layout)
+        self.choice = choice
+        if self.detector:
+            self.detector.finish()
+        self.detector = LiveDetector(
+            pipeline, choice.name, source, self._outputs, self.truth, earlier=self.detector
+        )
+        _describe(pipeline, started)
+        self._outputs.watchers.post(started)
+        return self.detector
+
+    def use(self, choice: Choice) -> None:
+        """Go on with another detector, whose markers are counted afresh."""
+        self._change(choice.following(self.choice), keeps_threshold=False)
+        self._outputs.publisher.restart_count()
+
+    def use_pair(self, pair: Sequence[str]) -> None:
+        self._change(self.choice.with_pair(pair), keeps_threshold=True)
+
+    def exclude(self, ch_names: Sequence[str]) -> None:
+        """Leave out these channels and no others."""
+        choice = self.choice.excluding(ch_names)
+        if self.detector:
+            pipeline, started = self._prepare(self.detector.source, choice, keeps_threshold=False)
+            earlier = self.choice.setup.settings.channels.exclude
+            if needed := [name for name in _needed_anyway(started) if name not in earlier]:
+                raise InputError(
+                    f"The detector cannot do without {listing(needed)}. Mend the electrode, or "
+                    "use a pair or a model that does not need it."
+                )
+            if emg := self._emg_within(pipeline):
+                raise InputError(f"{emg} is the EMG, which the detector must not see.")
+        self._change(choice, keeps_threshold=True)
+
+    def use_truth(self, truth: ChooseTruth) -> None:
+        """A channel that becomes the EMG is kept from the detector, which could else cheat."""
+        earlier = self.truth.choice
+        self.truth.choose(truth)
+        if self.detector and (emg := self._emg_within(self.detector.pipelines.current)):
+            try:
+                self.exclude([*self.choice.setup.settings.channels.exclude, emg])
+            except InputError:
+                self.truth.choose(earlier)
+                raise
+            self._outputs.recorder.add_emg(self.detector.pipelines.time, emg)
+
+    def _emg_within(self, pipeline: Pipeline) -> str:
+        """Name the channel that is the truth, if the pipeline reads it."""
+        if not self.truth.choice.emg:
+            return ""
+        _, index = with_emg(pipeline.layout, self.truth.choice.emg)
+        return channel_names(pipeline)[index] if index in pipeline.montage.picks else ""
+
+    def _change(self, choice: Choice, keeps_threshold: bool) -> None:
+        if detector := self.detector:
+            pipeline, started = self._prepare(detector.source, choice, keeps_threshold)
+            self._outputs.gate.disarm_if_triggering("a change of detector")
+            detector.switch(pipeline, choice.name)
+            self.truth.restart_tally()
+            _describe(pipeline, started)
+            self._outputs.watchers.post(DetectorChanged(detector.pipelines.time, started))
+        self.choice = choice
+        self._outputs.outlets.fit_traces(choice.setup)
+
+    def _prepare(
+        self, source: Source, choice: Choice, keeps_threshold: bool
+    ) -> tuple[Pipeline, Started]:
+        """Make a new pipeline. It keeps the operator's threshold if it is the same detector."""
+        pipeline = Pipeline(source.layout, choice.setup)
+        started = Started.of(
+            pipeline, source.name, source.simulated, choice.name, choice.model_path
+        )
+        if keeps_threshold and self.detector:
+            pipeline.threshold = self.detector.pipelines.current.threshold
+        return pipeline, replace(started, threshold=pipeline.threshold)
+
+
+def _needed_anyway(started: Started) -> list[str]:
+    return [name for name in started.excluded if name in started.ch_names]
+
+
+def _describe(pipeline: Pipeline, started: Started) -> None:
+    logger.info("%s", pipeline.montage.describe())
+    if needed := _needed_anyway(started):
+        logger.warning("The detector needs %s, and uses it though it is excluded.", listing(needed))

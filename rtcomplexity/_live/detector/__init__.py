@@ -1,1 +1,0 @@
-"""The detector of a live run: preparing it, feeding it, and changing it."""

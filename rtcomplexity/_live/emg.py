@@ -1,0 +1,231 @@
+"""An EMG channel during a run: its envelope, its onsets, and whether its lead works."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtcomplexity._core.arrays import Floats
+from rtcomplexity._live.messages import EmgEnvelope, TrueOnset
+from rtcomplexity._signal.emg import (
+    COARSE_SECONDS,
+    FINE_SECONDS,
+    LEAST_SECONDS,
+    LOSS_SECONDS,
+    QUIET_SECONDS,
+    activity_level,
+    burst_level,
+    muscle_band,
+    tolerated_loss,
+)
+from rtcomplexity._signal.filters import Filter
+
+_FRAMES_A_STEP = 10
+_FRAME_SECONDS = LOSS_SECONDS / _FRAMES_A_STEP
+# The filters ring for this many steps after a gap.
+_SETTLING_STEPS = 5
+# The group delay of the filters, within the band of most EMG.
+_FILTER_DELAY = 0.015
+
+NO_SAMPLES = "The EMG channel has no samples. Check the amplifier and its connection."
+FLAT = "The EMG channel is flat, or at the amplifier's limit. Check its electrodes and its cable."
+
+
+class EnvelopeStep(NamedTuple):
+    """About 0.1 s of envelope. The arrays have a value for each frame of about 10 ms."""
+
+    times: Floats  # of the middle of what `fine` averages
+    fine: Floats  # the mean amplitude over `FINE_SECONDS`
+    coarse: Floats  # the median of `fine` over the last `COARSE_SECONDS`
+    mains: float  # the amplitude that the notches took out
+    is_live: bool  # if not, the amplitude counts as 0
+    fault: str
+
+
+class EnvelopeFilter:
+    """Works in whole steps, so the chunking does not matter."""
+
+    def __init__(self, sfreq: float) -> None:
+        # Each filter runs twice, to match the forward and backward pass over a file.
+        self._highpass, self._notches = (
+            Filter(np.vstack([sos, sos]), 1) for sos in muscle_band(sfreq)
+        )
+        self._sfreq = sfreq
+        self._n_frame = round(_FRAME_SECONDS * sfreq)
+        frame = self._n_frame / sfreq
+        self.step_seconds = _FRAMES_A_STEP * frame
+        self._n_fine = round(FINE_SECONDS / frame)
+        self._n_coarse = round(COARSE_SECONDS / frame) | 1
+        self._frames = np.zeros(self._n_fine + self._n_coarse - 2)
+        self._frame_times = (
+            np.arange(1, _FRAMES_A_STEP + 1) - self._n_fine / 2
+        ) * frame - _FILTER_DELAY
+        self._waiting = np.empty(0)
+        self._offset = 0.0
+        self._tolerated_loss = tolerated_loss(muscle=0.0, mains=0.0)
+        self._n_sound_steps = 0
+
+    def push(self, samples: Floats, start: int) -> Iterator[EnvelopeStep]:
+        """Take the samples from index `start` on, where NaN stands for a lost one."""
+        start -= len(self._waiting)
+        samples = np.concatenate([self._waiting, samples])
+        n_step = _FRAMES_A_STEP * self._n_frame
+        n_whole = len(samples) - len(samples) % n_step
+        self._waiting = samples[n_whole:]
+        for first in range(0, n_whole, n_step):
+            yield self._step(samples[first : first + n_step], (start + first) / self._sfreq)
+
+    def _step(self, samples: Floats, time: float) -> EnvelopeStep:
+        known = np.flatnonzero(np.isfinite(samples))
+        fault = NO_SAMPLES if 1 - len(known) / len(samples) > self._tolerated_loss else ""
+        if not fault and np.ptp(samples[known]) == 0:
+            fault = FLAT
+        amplitude, mains = np.zeros(_FRAMES_A_STEP), 0.0
+        if fault:
+            self._n_sound_steps = 0
+        else:
+            muscle, hum = self._filtered(np.interp(np.arange(len(samples)), known, samples[known]))
+            self._n_sound_steps += 1
+        if is_live := self._n_sound_steps > _SETTLING_STEPS:
+            amplitude = np.abs(muscle).reshape(_FRAMES_A_STEP, -1).mean(axis=1)
+            mains = float(np.abs(hum).mean())
+            self._tolerated_loss = tolerated_loss(amplitude.mean(), mains)
+        frames = np.concatenate([self._frames, amplitude])
+        self._frames = frames[_FRAMES_A_STEP:]
+        fine = np.convolve(frames, np.full(self._n_fine, 1 / self._n_fine), "valid")
+        coarse = np.sort(sliding_window_view(fine, self._n_coarse))[:, self._n_coarse // 2]
+        return EnvelopeStep(
+            time + self._frame_times, fine[-_FRAMES_A_STEP:], coarse, mains, is_live, fault
+        )
+
+    def _filtered(self, samples: Floats) -> tuple[Floats, Floats]:
+        """Return the muscle's signal and the mains."""
+        # The first step after a fault may hold the jump back from the amplifier's limit.
+        if self._n_sound_steps <= 1:
+            self._offset = samples[0]
+            self._highpass.state[:] = self._notches.state[:] = 0
+        high = self._highpass.push(samples[:, None] - self._offset)
+        muscle = self._notches.push(high)
+        return muscle, high - muscle
+
+
+# The levels follow the last two minutes and the last bursts, since electrodes settle and dry.
+_HISTORY_SECONDS = 120.0
+_N_PEAKS = 20
+_LEVEL_INTERVAL = 1.0
+_RECENT_FRAMES = 200
+
+
+class BurstFinder:
+    """The rule for files, with its levels taken from the past and not from the whole."""
+
+    def __init__(self, step_seconds: float) -> None:
+        self.activity = self.level = math.nan
+        self.burst_start = self.burst_end = -math.inf  # of the latest burst, as far as it has come
+        self._history: deque[float] = deque(maxlen=round(_HISTORY_SECONDS / step_seconds))
+        self._n_least = round(LEAST_SECONDS / step_seconds)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT_FRAMES)
+        self._peaks: deque[float] = deque(maxlen=_N_PEAKS)
+        self._last_active = self._levels_due = -math.inf
+
+    def push(self, step: EnvelopeStep) -> float | None:
+        """Return the onset of a burst that this step has made certain, if there is one."""
+        self._recent.extend(zip(step.times.tolist(), step.fine.tolist(), strict=True))
+        if not step.is_live:
+            return None
+        self._follow_levels(step)
+        active = step.times[step.coarse > self.level]
+        if not len(active):
+            return None
+        is_new = active[0] - self.burst_end > QUIET_SECONDS
+        self.burst_end = active.item(-1)
+        if not is_new:
+            return None
+        self.burst_start = active.item(0)
+        return self._onset(self.burst_start - COARSE_SECONDS / 2)
+
+    def _follow_levels(self, step: EnvelopeStep) -> None:
+        now, peak = step.times.item(-1), float(step.coarse.max())
+        self._history.append(step.coarse.item(-1))
+        if peak > self.activity:
+            if now - self._last_active > QUIET_SECONDS:
+                self._peaks.append(peak)
+            self._peaks[-1], self._last_active = max(self._peaks[-1], peak), now
+        if len(self._history) >= self._n_least and now >= self._levels_due:
+            self._levels_due = now + _LEVEL_INTERVAL
+            self.activity = activity_level(np.array(self._history))
+            self.level = burst_level(self.activity, self._peaks)
+
+    def _onset(self, middle: float) -> float | None:
+        """Go back from the middle of the median's window to where the fine envelope rose."""
+        times, fine = np.array(self._recent).T
+        is_loud = fine > self.level
+        rise = np.argmax(is_loud & (times >= middle))
+        quiet = np.flatnonzero(~is_loud[:rise])
+        return times.item(quiet[-1] + 1) if len(quiet) else None
+
+
+# A fault is reported once it has lasted this long, so that a lost packet raises no alarm.
+_FAULT_SECONDS = 1.0
+_LONGEST_BURST = 15.0
+# A loose electrode picks up mains far above the level of a burst. So may a sound one, but that
+# one shows bursts too.
+_LOUD_MAINS = 10.0
+_TRUST_AFTER_BURST = 60.0
+_RESTLESS = (
+    f"The EMG has not been quiet for {_LONGEST_BURST:g} s. Have the participant relax, and check "
+    "the electrodes."
+)
+_MAINS = (
+    "The EMG is almost all mains, so an electrode may be loose. Have the participant move once, "
+    "and look for a burst."
+)
+
+
+class EmgMonitor:
+    def __init__(self, sfreq: float) -> None:
+        self.problem = ""
+        self.sees_movement = False  # whether a movement would be found now
+        self._envelope = EnvelopeFilter(sfreq)
+        self._bursts = BurstFinder(self._envelope.step_seconds)
+        self._seconds_dead = 0.0
+        self._fault = ""
+        self._mains = 0.0
+
+    def push(self, samples: Floats, start: int) -> Iterator[EmgEnvelope | TrueOnset]:
+        """Take the samples from index `start` on. An onset is found about 0.3 s after it."""
+        steps, levels = [], []
+        for step in self._envelope.push(samples, start):
+            if (onset := self._bursts.push(step)) is not None:
+                yield TrueOnset(onset)
+            self._check_lead(step)
+            steps.append(step)
+            levels.append(self._bursts.level)
+        if steps:
+            yield EmgEnvelope(
+                times=np.concatenate([step.times for step in steps]),
+                values=np.concatenate([step.fine for step in steps]),
+                in_burst=np.ravel(
+                    [step.coarse > level for step, level in zip(steps, levels, strict=True)]
+                ).astype(np.uint8),
+                threshold=levels[-1],
+            )
+
+    def _check_lead(self, step: EnvelopeStep) -> None:
+        bursts, now, seconds = self._bursts, step.times.item(-1), self._envelope.step_seconds
+        self._fault = step.fault or self._fault
+        self._seconds_dead = 0.0 if step.is_live else self._seconds_dead + seconds
+        self._mains += seconds * (step.mains - self._mains)  # a mean over about a second
+        since_burst = now - bursts.burst_end
+        self.problem = ""
+        if self._seconds_dead >= _FAULT_SECONDS:
+            self.problem = self._fault
+        elif since_burst < _FAULT_SECONDS and now - bursts.burst_start > _LONGEST_BURST:
+            self.problem = _RESTLESS
+        self.sees_movement = not (self.problem or math.isnan(bursts.level))
+        is_mostly_mains = self._mains > _LOUD_MAINS * bursts.activity
+        if self.sees_movement and is_mostly_mains and since_burst > _TRUST_AFTER_BURST:
+            self.problem = _MAINS

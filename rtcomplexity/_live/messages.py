@@ -1,0 +1,542 @@
+"""What a live run tells those who watch it, and what a window may ask of it."""
+
+import base64
+import json
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
+
+import numpy as np
+
+from rtcomplexity._core.arrays import Bytes, Floats
+from rtcomplexity._core.channels import canonical, electrode_names, find_channels
+from rtcomplexity._core.layout import Layout
+from rtcomplexity._recordings.session.files import Delivery
+
+REST_BLOCK, CUED_BLOCK, SELF_PACED_BLOCK = "rest_block", "cued_block", "self_paced_block"
+KEY_PRESS_BLOCK = "key_press_block"
+CUE, KEY_PRESS, BLOCKS_END = "cue", "key_press", "blocks_end"
+CONTROL_CUE = "control_cue"  # looks like a cue, but asks for no movement
+
+
+if TYPE_CHECKING:
+    from rtcomplexity._detection.pipeline import HopResult, Pipeline
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The EEG as the detector sees it: filtered, at 125 Hz, shape (n_times, n_channels)."""
+
+    start: int  # the index of its first sample
+    samples: Floats
+    flags: Bytes
+
+
+@dataclass(frozen=True)
+class Trace:
+    row: list[float]  # as `Started.columns`
+    channel_flags: Bytes
+    focus: Floats  # v*
+    spectrum: Floats  # the singular values behind temporal Ω, unordered, summing to 1
+    contributions: Floats  # the part of the score that comes from each of `Started.features`
+
+    @classmethod
+    def of(cls, pipeline: "Pipeline", hop: "HopResult", row: list[float]) -> Self:
+        parts = [hop.contributions.get(name, np.nan) for name in pipeline.decider.features]
+        return cls(row, hop.channel_flags, hop.focus, hop.spectrum, np.array(parts, np.float64))
+
+
+@dataclass(frozen=True)
+class EmgEnvelope:
+    """The next piece of the EMG's envelope, in the stream's unit. All have shape (n_times,)."""
+
+    times: Floats
+    values: Floats
+    in_burst: Bytes
+    threshold: float  # that a burst must pass; NaN until known
+
+
+@dataclass(frozen=True)
+class RawSignal:
+    """The samples as they arrive, unfiltered, between two `CheckElectrodes`."""
+
+    ch_names: list[str]  # all of the stream's, also those left out or excluded
+    samples: Floats  # shape (n_times, n_channels), at `Started.sfreq`, in the stream's units
+
+
+Picture = Signal | Trace | EmgEnvelope | RawSignal
+
+
+if TYPE_CHECKING:
+    from rtcomplexity._detection.pipeline import Pipeline
+
+
+@dataclass(frozen=True)
+class Started:
+    """A detector has been set up for a new stream or layout. Time starts again."""
+
+    stream: str
+    simulated: bool
+    sfreq: float  # of the stream; `Signal` is always at the detector's 125 Hz
+    ch_names: list[str]  # the channels of `Signal` and of `Trace.channel_flags`
+    other_ch_names: list[str]  # what was left out, such as EMG
+    unit: str
+    pair: list[str]
+    spatial: list[str]  # the channels of `Trace.focus`
+    columns: list[str]
+    window: float
+    hop: float
+    tested: str  # the trace under the dip test
+    calibrated: bool  # a marker needs `score` above the threshold, and else `p_value` below it
+    threshold: float
+    settings: dict[str, Any]
+    detector: str  # its name: a preset's, "general", or a file's
+    summary: list[str]  # lines about a model and its calibration
+    model_path: str  # if the model came from a file of the user's
+    default_threshold: float  # the calibrated one, or the level in the settings
+    excluded: list[str]
+    features: list[str]  # a model's, strongest first
+
+    @classmethod
+    def of(
+        cls,
+        pipeline: "Pipeline",
+        stream: str,
+        simulated: bool,
+        detector: str = "",
+        model_path: str = "",
+    ) -> Self:
+        """Describe a new pipeline, whose threshold is still the default."""
+        montage, setup, layout = pipeline.montage, pipeline.setup, pipeline.layout
+        others = (name for i, name in enumerate(layout.ch_names) if i not in montage.picks)
+        names, labels = channel_names(pipeline), _labels(layout)
+        excluded = find_channels(setup.settings.channels.exclude, labels, "")
+        return cls(
+            stream=stream,
+            simulated=simulated,
+            sfreq=layout.sfreq,
+            ch_names=list(montage.ch_names),
+            other_ch_names=list(others),
+            unit=layout.units[montage.picks[0]],
+            pair=[montage.ch_names[index] for index in montage.pair],
+            spatial=[montage.ch_names[index] for index in montage.spatial],
+            columns=list(setup.columns),
+            window=setup.settings.window.length,
+            hop=setup.settings.window.hop,
+            tested=setup.settings.test.trace,
+            calibrated=setup.model is not None,
+            threshold=pipeline.threshold,
+            settings=setup.settings.model_dump(mode="json"),
+            default_threshold=pipeline.threshold,
+            detector=detector or setup.method.name,
+            summary=setup.method.summary.splitlines(),
+            model_path=model_path,
+            features=list(pipeline.decider.features),
+            excluded=[names[index] for index in excluded],
+        )
+
+
+@dataclass(frozen=True)
+class DetectorChanged:
+    """Another detector, or one with other channels, takes over. Time and `Signal.start` go on.
+
+    From here on `started` describes the reports. Its channels, columns and hop may be others.
+    """
+
+    time: float
+    started: Started
+
+
+def channel_names(pipeline: "Pipeline") -> list[str]:
+    """Name every channel of the stream as the detector does, whether it uses it or not."""
+    montage = pipeline.montage
+    used = dict(zip(montage.picks, montage.ch_names, strict=True))
+    names = electrode_names(_labels(pipeline.layout))
+    return [used.get(index, name) for index, name in enumerate(names)]
+
+
+def _labels(layout: Layout) -> list[str]:
+    return [canonical(name) or str(number) for number, name in enumerate(layout.ch_names, 1)]
+
+
+# Times are seconds from the first sample since the latest `Started`.
+
+State = Literal["waiting", "receiving", "silent", "reconnecting"]
+
+
+@dataclass(frozen=True)
+class Streams:
+    """No stream was named and there is not exactly one. Repeated until `ChooseStream`."""
+
+    descriptions: dict[str, str]  # by uid
+
+
+@dataclass(frozen=True)
+class NeedPair:
+    """The stream lacks the pair. The run waits for `ChoosePair`."""
+
+    ch_names: list[str]
+    problem: str
+
+
+@dataclass(frozen=True)
+class Refused:
+    """A request was not carried out, and the run goes on as before.
+
+    A run whose first model does not fit the stream says so as a refused `UseDetector`. It goes on
+    with the dip test, disarmed.
+    """
+
+    request: str  # the name of its class
+    problem: str
+
+
+@dataclass(frozen=True)
+class MarkerMade:
+    """The detector made a marker, which was sent or withheld."""
+
+    time: float
+    label: str
+    score: float
+    delivery: Delivery = "sent"
+
+
+@dataclass(frozen=True)
+class Incoming:
+    """A marker from another stream, or one of our cues."""
+
+    time: float
+    stream: str
+    label: str
+
+
+@dataclass(frozen=True)
+class ArmingChanged:
+    time: float
+    armed: bool
+    cause: str  # such as "window", "calibration" or the name of the control stream
+
+
+@dataclass(frozen=True)
+class NoteAdded:
+    time: float
+    text: str
+
+
+@dataclass(frozen=True)
+class TrueOnset:
+    """A movement began, according to the EMG or the marker stream that is the truth."""
+
+    time: float
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Markers against true onsets, sent or not, since the detector or the truth last changed."""
+
+    n_hits: int
+    n_misses: int
+    n_false: int
+    false_per_minute: float  # NaN until known
+    latency: float  # the median over the hits, in seconds; NaN without one
+
+
+@dataclass(frozen=True)
+class Status:
+    """The run's state and health, a few times a second and at once when it is (dis)armed."""
+
+    state: State
+    time: float
+    measured_sfreq: float  # NaN until known
+    latency: float  # seconds from the newest hop's last sample to its decision; NaN until known
+    n_received: int
+    n_lost: int
+    n_filled: int  # of `n_lost` and of NaN, the samples that were filled in
+
+    threshold: float
+    mismatch: str  # how the signal differs from that of the calibration, if it does
+    n_events: int  # the markers of the detector in use, sent or not
+    n_withheld: int  # of `n_events`
+
+    armed: bool
+    triggers: dict[str, str]  # by URL, its problem or ""
+    n_triggers: int  # how often they have fired
+    least_interval: float  # in seconds, as `SetTriggers`
+    blanking: float  # after a trigger, whether one is set yet or not
+
+    recordings: list[str]  # the folders being written
+    recorded_seconds: dict[str, float]  # by folder
+    disk_trouble: bool
+    subject: str
+    session: str
+    task: str
+
+    marker_streams: list[str]
+    emg: str  # the channel that is the truth, if any
+    emg_problem: str  # why it shows no movement, such as a dead lead
+    truth_stream: str  # or else the marker stream that is, if any
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    warning: bool
+
+
+@dataclass(frozen=True)
+class RecordingEnded:
+    """Everything of a recording is on disk, or else `problem` says why not."""
+
+    folder: str
+    problem: str
+    is_loss: bool = False  # EEG arrived that is not on disk
+
+
+@dataclass(frozen=True)
+class Ended:
+    """The run is over, and all that could be saved has been. Nothing follows."""
+
+    has_failed: bool
+
+
+Report = (
+    Streams
+    | NeedPair
+    | Refused
+    | Started
+    | DetectorChanged
+    | Picture
+    | MarkerMade
+    | Incoming
+    | ArmingChanged
+    | NoteAdded
+    | TrueOnset
+    | Tally
+    | Status
+    | Notice
+    | RecordingEnded
+    | Ended
+)
+
+
+@dataclass(frozen=True)
+class Ready:
+    """The window is open."""
+
+
+@dataclass(frozen=True)
+class ChooseStream:
+    uid: str
+
+
+@dataclass(frozen=True)
+class ChoosePair:
+    pair: list[str]
+
+
+@dataclass(frozen=True)
+class ExcludeChannels:
+    """Leave out these channels and no others. Answered with `DetectorChanged`."""
+
+    ch_names: list[str]
+
+
+@dataclass(frozen=True)
+class UseDetector:
+    """Switch to a model, or else to a preset. Answered with `DetectorChanged`."""
+
+    model: str = ""  # a path, or "general"
+    preset: str = ""  # such as "paper" or "omega-rise"
+
+
+@dataclass(frozen=True)
+class SetThreshold:
+    value: float
+
+
+@dataclass(frozen=True)
+class SetArmed:
+    armed: bool
+
+
+@dataclass(frozen=True)
+class SetCalibrating:
+    """A calibration disarms, and nobody can arm until it is over. Its end does not arm."""
+
+    calibrating: bool
+
+
+@dataclass(frozen=True)
+class SetTriggers:
+    """Use these triggers and no others. Any change disarms."""
+
+    urls: list[str]
+    least_interval: float  # seconds from one marker that is sent to the next
+    blanking: float  # seconds of EEG that the detector ignores after a trigger
+
+
+@dataclass(frozen=True)
+class SendTestTrigger:
+    """Fire each trigger once, armed or not, with no LSL marker."""
+
+
+@dataclass(frozen=True)
+class CheckElectrodes:
+    """Begin or end the `RawSignal` reports."""
+
+    checking: bool
+
+
+@dataclass(frozen=True)
+class ChooseTruth:
+    """Tally against an EMG channel, a marker stream, or nothing. The tally starts again."""
+
+    emg: str = ""
+    stream: str = ""
+    labels: list[str] = field(default_factory=list)  # of the stream's onsets; none means all
+
+
+@dataclass(frozen=True)
+class SetIdentity:
+    """Say whose session it is, for the recordings under way and those to come."""
+
+    subject: str
+    session: str
+    task: str
+
+
+@dataclass(frozen=True)
+class AddNote:
+    """Put a note in every recording. Answered with `NoteAdded`."""
+
+    text: str
+    seconds_ago: float = 0.0  # when the operator began to type it
+
+
+@dataclass(frozen=True)
+class StartRecording:
+    """Several recordings may run at once. One that cannot start gives `RecordingEnded`."""
+
+    folder: str
+    marker_streams: list[str]  # by name, or ["all"]
+
+
+@dataclass(frozen=True)
+class StopRecording:
+    folder: str
+
+
+@dataclass(frozen=True)
+class Cue:
+    """Publish a label on the cue outlet, and put it in every recording."""
+
+    label: str
+
+
+@dataclass(frozen=True)
+class Quit:
+    """The operator closed the window."""
+
+
+Request = (
+    Ready
+    | ChooseStream
+    | ChoosePair
+    | ExcludeChannels
+    | UseDetector
+    | SetThreshold
+    | SetArmed
+    | SetCalibrating
+    | SetTriggers
+    | SendTestTrigger
+    | CheckElectrodes
+    | ChooseTruth
+    | SetIdentity
+    | AddNote
+    | StartRecording
+    | StopRecording
+    | Cue
+    | Quit
+)
+
+
+_KINDS = {kind.__name__: kind for kind in get_args(Report | Request)}
+
+
+def encode(message: Report | Request) -> bytes:
+    """Return a message as one line of JSON."""
+    return json.dumps(_pack(message), default=_pack).encode("ascii") + b"\n"
+
+
+def decode(line: bytes) -> Any:
+    """Return the message that `encode` wrote."""
+    return json.loads(line, object_hook=_unpack)
+
+
+def _pack(value: Any) -> dict[str, Any]:
+    if isinstance(value, np.ndarray):
+        data = base64.b64encode(value.tobytes()).decode()
+        return {"$array": [value.dtype.str, value.shape, data]}
+    return {"$message": [type(value).__name__, vars(value)]}
+
+
+def _unpack(content: dict[str, Any]) -> Any:
+    match content:
+        case {"$array": [dtype, shape, data]}:
+            return np.frombuffer(base64.b64decode(data), dtype).reshape(shape)
+        case {"$message": [name, fields]}:
+            return _KINDS[name](**fields)
+    return content
+
+
+__all__ = [
+    "BLOCKS_END",
+    "CONTROL_CUE",
+    "CUE",
+    "CUED_BLOCK",
+    "KEY_PRESS",
+    "KEY_PRESS_BLOCK",
+    "REST_BLOCK",
+    "SELF_PACED_BLOCK",
+    "AddNote",
+    "ArmingChanged",
+    "CheckElectrodes",
+    "ChoosePair",
+    "ChooseStream",
+    "ChooseTruth",
+    "Cue",
+    "DetectorChanged",
+    "EmgEnvelope",
+    "Ended",
+    "ExcludeChannels",
+    "Incoming",
+    "MarkerMade",
+    "NeedPair",
+    "NoteAdded",
+    "Notice",
+    "Quit",
+    "RawSignal",
+    "Ready",
+    "RecordingEnded",
+    "Refused",
+    "Report",
+    "Request",
+    "SendTestTrigger",
+    "SetArmed",
+    "SetCalibrating",
+    "SetIdentity",
+    "SetThreshold",
+    "SetTriggers",
+    "Signal",
+    "StartRecording",
+    "Started",
+    "State",
+    "Status",
+    "StopRecording",
+    "Streams",
+    "Tally",
+    "Trace",
+    "TrueOnset",
+    "UseDetector",
+    "decode",
+    "encode",
+]

@@ -1,1 +1,0 @@
-"""Triggers: what a marker sends to a device, beside LSL."""

@@ -1,1 +1,0 @@
-"""Playing recordings and the simulated subject as LSL streams."""

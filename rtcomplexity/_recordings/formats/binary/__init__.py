@@ -1,1 +1,0 @@
-"""The binary formats, most of which MNE reads for us."""

@@ -1,1 +1,0 @@
-"""MATLAB files: a plain matrix, or the structures of FieldTrip and EEGLAB."""

@@ -1,0 +1,98 @@
+"""Arming, and the triggers' dialog."""
+
+import pytest
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QApplication, QDialog, QToolButton
+from support.window import answer, click, is_colour, pixels, press, shown_dialog, status
+
+from rtcomplexity._gui import theme
+from rtcomplexity._gui.live.output import TriggerDialog
+from rtcomplexity._live.messages import Refused, SendTestTrigger, SetArmed, SetTriggers
+
+URL = "udp://127.0.0.1:5005"
+
+
+def looks_armed(window):
+    is_red = is_colour(pixels(window.border), theme.ARMED)
+    assert is_red[:, 1].all() == window.controls.arming.banner.text().startswith("ARMED")
+    return is_red[:, 1].all()
+
+
+def test_the_window_shows_what_the_run_reports_and_not_what_was_asked(live):
+    press(live.window, "Ctrl+Shift+A")
+    assert live.requests == [SetArmed(True)]
+    assert not looks_armed(live.window)
+    live.tell(status(armed=True))
+    assert looks_armed(live.window)
+
+
+def test_the_state_is_shown_before_there_is_a_stream_and_in_a_narrow_window(waiting):
+    waiting.tell(status(state="waiting", armed=True))
+    waiting.window.resize(800, 600)
+    assert looks_armed(waiting.window)
+    assert waiting.window.controls.arming.banner.visibleRegion().boundingRect().width() == 256
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["Freeze the plots", "Add a note…", "Load a model…", "Show the participant's screen", "menu"],
+)
+def test_escape_disarms_whatever_has_the_keyboard(live, qtbot, command):
+    window = live.window
+    live.tell(status(armed=True))
+    if command == "menu":
+        window.commands.menus["View"].popup(window.pos())
+    else:
+        live.choose(command)
+    screen = window.controls.presenter.screen
+    target = QApplication.activePopupWidget() or shown_dialog(window, QDialog)
+    target = target or (screen if screen.isVisible() else window)
+    qtbot.keyClick(target, Qt.Key.Key_Escape)
+    assert live.requests == [SetArmed(False)]
+    assert target.isVisible()
+    target.close()
+
+
+def test_a_double_click_on_disarm_cannot_arm_again(live):
+    live.tell(status(armed=True))
+    button = live.window.controls.arming.findChildren(QToolButton)[1]
+    for _ in range(2):
+        click(button)
+        live.tell(status(armed=False))
+    assert live.requests == [SetArmed(False)] * 2
+
+
+def test_arming_a_trigger_to_a_detector_at_chance_asks_first(live):
+    live.tell(status(triggers={URL: ""}))
+    live.choose("Arm")
+    assert not live.requests
+    answer(live.window, "Arm anyway")
+    assert live.requests == [SetArmed(True)]
+
+
+def test_triggers_are_applied_refused_and_tested(live):
+    live.choose("Triggers…")
+    dialog = shown_dialog(live.window, TriggerDialog)
+    dialog.urls.setPlainText("serial://COM9\n\n")
+    dialog.blanking.setValue(0.5)
+    click(dialog.ok)
+    live.tell(Refused("SetTriggers", "There is no port COM9."), status())
+    assert "There is no port COM9." in dialog.problem.text()
+    assert not dialog.test.isEnabled()
+    dialog.urls.setPlainText(URL)
+    click(dialog.ok)
+    live.tell(status(triggers={URL: ""}, blanking=0.5))
+    click(dialog.test)
+    assert live.requests == [
+        SetTriggers(["serial://COM9"], 0, 0.5),
+        SetTriggers([URL], 0, 0.5),
+        SendTestTrigger(),
+    ]
+
+
+def test_a_trigger_that_fails_stays_in_sight(live):
+    live.tell(status(triggers={URL: "The port has gone."}))
+    assert live.window.troubles.text() == "▲ A trigger does not work"
+    assert "The port has gone." in live.window.troubles.toolTip()
+    live.tell(status(triggers={URL: ""}))
+    assert live.window.troubles.isHidden()

@@ -1,0 +1,170 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import mne_bids
+import numpy as np
+import pytest
+
+from rtcomplexity._detection.firing import Event
+from rtcomplexity._model.loading import load_setup
+from rtcomplexity._recordings.reading import open_recording
+from rtcomplexity._recordings.session.files import Identity, LogEntry
+from rtcomplexity._recordings.session.writer import SessionWriter
+from rtcomplexity._recordings.session.xdf_writer import Source
+from rtcomplexity._recordings.simulation.subject import simulate
+
+SUBJECT = simulate(20)
+NAMES = SUBJECT.layout.ch_names
+LOST = range(2500, 2750)
+NOTE = '=HYPERLINK("x")\tcoughed, twice\n<b>früh</b>'
+OLD_SESSION = Path(__file__).parents[1] / "recordings" / "session" / "session_version_1"
+
+
+def save(folder, *identities, layout=SUBJECT.layout, samples=None, exclude=("Fp1",)):
+    """Save a session with a part for each identity, and return its first part's samples."""
+    if samples is None:
+        samples = SUBJECT.read(0, SUBJECT.n_times).astype("f")
+        samples[NAMES.index("Cz")] = 7
+    settings = load_setup().settings.changed("the test", channels={"exclude": exclude})
+    session, kept = SessionWriter(folder), np.delete(np.arange(samples.shape[1]), LOST)
+    for number, identity in enumerate(identities or [Identity("P1", "2", "Füße heben")]):
+        part = session.begin_part(Source("amp", layout, samples.dtype, True), "bci", 0.0, identity)
+        part.add_detector(0.0, "paper", replace(load_setup(), settings=settings), 0.05)
+        part.xdf.add_samples(samples.T[kept] + number, 100 + kept / 250)
+        session.note_first_samples()
+        for time, label in [(3, "movement"), (4, "n/a"), (5, "@cue"), (6, "a\tb"), (7, "42")]:
+            part.xdf.add_marker("task", "task", label, 100 + time)
+        part.add_event(Event(6.5, 2, "movement", 8, 0.01), "sent")
+        part.add_event(Event(14, 1, "movement", 15, 0.02), "disarmed")
+        part.add_entry(LogEntry(12, 0, "note", NOTE))
+        part.add_entry(LogEntry(20.3, 0, "disarmed", "window"))
+    assert not session.close()
+    samples = samples.astype(float)
+    samples[:, LOST] = np.nan
+    return samples
+
+
+def read_back(root, **entities):
+    (path,) = mne_bids.BIDSPath(root=root, extension=".vhdr", **entities).match()
+    return mne_bids.read_raw_bids(path, verbose="error")
+
+
+def contents(root):
+    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def export(cli, tmp_path):
+    return lambda *flags, name="session": cli(
+        "export", tmp_path / name, "--bids", tmp_path / "bids", *flags
+    )
+
+
+def test_mne_bids_reads_back_the_samples_channels_and_events(export, tmp_path):
+    samples = save(tmp_path / "session")
+    assert "sub-P1_ses-2_task-Fueheben_eeg.vhdr" in export().stdout
+    raw = read_back(tmp_path / "bids")
+    np.testing.assert_allclose(raw.get_data() * 1e6, samples, rtol=1e-12)
+    assert (raw.ch_names, raw.get_channel_types()) == ([*NAMES], [*SUBJECT.layout.ch_types])
+    assert (raw.info["sfreq"], set(raw.info["bads"])) == (250, {"Cz", "Fp1"})
+    events = {(a["onset"], a["duration"], a["description"]): a["extras"] for a in raw.annotations}
+    assert sorted(key for key in events if key[0]) == [
+        (3, 0, "movement"),
+        (4, 0, "'n/a"),
+        (5, 0, "'@cue"),
+        (6, 0, "a b"),
+        (6.5, 2, "detected_movement"),
+        (7, 0, "42"),
+        (8, 0, "sent_movement"),
+        (10, 1, "BAD_ACQ_SKIP"),
+        (12, 0, "note"),
+        (14, 1, "detected_movement"),
+        (19.996, 0, "disarmed"),
+    ]
+    assert events[14, 1, "detected_movement"]["delivery"] == "disarmed"
+    assert events[12, 0, "note"]["text"] == "'" + " ".join(NOTE.split())
+    assert np.isfinite(raw.load_data().filter(1, 30, verbose="error")[:, : LOST.start][0]).all()
+    (table,) = (tmp_path / "bids").rglob("*_events.tsv")
+    assert "\t42\t42\t1750\t" in table.read_text("utf-8")
+    (sidecar,) = (tmp_path / "bids").rglob("*_eeg.json")
+    sidecar = json.loads(sidecar.read_text("utf-8"))
+    assert (sidecar["TaskName"], sidecar["Manufacturer"]) == ("Füße heben", "n/a")
+    assert "Simulated" in sidecar["TaskDescription"]
+
+
+def test_a_channel_that_became_the_emg_is_typed_so_and_is_not_bad(export, tmp_path):
+    save(tmp_path / "session")
+    with (tmp_path / "session" / "log.tsv").open("a", encoding="utf-8", newline="") as log:
+        log.write("5\t0\temg\tFp1\n")
+    export()
+    raw = read_back(tmp_path / "bids")
+    assert (raw.get_channel_types("Fp1"), raw.info["bads"]) == (["emg"], ["Cz"])
+
+
+def test_odd_channels_keep_their_values(export, tmp_path):
+    samples = SUBJECT.read(0, SUBJECT.n_times)[:5].astype("f") * 1e-6
+    samples[4] = 2**24 - 1
+    names = ("C3", "C4", "=a,b", "EOG\tleft", "Status")
+    layout = replace(SUBJECT.layout, ch_names=names, ch_types=("",) * 5, units=("",) * 5)
+    samples = save(tmp_path / "session", layout=layout, samples=samples, exclude=())
+    assert export().exit_code == 0
+    raw = read_back(tmp_path / "bids")
+    assert raw.ch_names == ["C3", "C4", "'=a,b", "EOG left", "Status"]
+    assert raw.get_channel_types() == ["eeg", "eeg", "eeg", "eog", "stim"]
+    np.testing.assert_allclose(raw.get_data()[:4], samples[:4], rtol=1e-6)
+    np.testing.assert_array_equal(raw.get_data()[4], samples[4])
+
+
+def test_parts_and_later_sessions_become_runs_and_the_owners_edits_stay(export, tmp_path):
+    first = save(tmp_path / "session", Identity(), Identity("01"))
+    root = tmp_path / "bids"
+    root.mkdir()
+    (root / "participants.tsv").write_bytes(b"participant_id\tage\tgroup\r\nsub-01\t34\tstroke")
+    (root / "README.md").write_text("Ours")
+    assert export().exit_code == 0
+    assert read_back(root, run=2).get_data()[0, 0] * 1e6 == pytest.approx(first[0, 0] + 1)
+    before = contents(root)
+
+    save(tmp_path / "later", Identity("01"), samples=SUBJECT.read(0, 3000))
+    assert "sub-01_task-movement_run-3" in export(name="later").stdout
+    assert "sub-02_task-movement_eeg" in export("--subject", "sub-02", name="later").stdout
+    assert "sub-02_task-movement_run-3" in export("--subject", "02").stdout
+    after = contents(root)
+    assert all(after[path].startswith(content) for path, content in before.items())
+    assert after[root / "participants.tsv"].endswith(b"34\tstroke\r\nsub-02\tn/a\tn/a\r\n")
+    assert after[root / "sub-01" / "sub-01_scans.tsv"].count(b".vhdr") == 3
+    assert root / "README" not in after
+
+
+def test_a_refused_export_changes_nothing(export, tmp_path):
+    save(tmp_path / "session")
+    export()
+    before = contents(tmp_path / "bids")
+    for flags, reason in [
+        ((), "already in the data set"),
+        (("--subject", "p1", "--task", "other"), "cannot tell from"),
+        (("--subject", "../P_1"), "such as --subject P1"),
+        (("--session", "день"), "no BIDS label"),
+        (("--task", "!"), "no BIDS label"),
+    ]:
+        result = export(*flags)
+        assert (result.exit_code, reason in result.stderr) == (2, True), result.stderr
+    assert contents(tmp_path / "bids") == before
+
+
+def test_what_is_not_known_is_asked_for(cli, export, tmp_path):
+    assert "is no saved session" in export().stderr
+    save(tmp_path / "session", Identity("01"), Identity("02"))
+    assert "differ in their subject: 01, 02" in export().stderr
+    assert "Give --subject" in cli("export", OLD_SESSION, "--bids", tmp_path / "bids").stderr
+    assert not (tmp_path / "bids").exists()
+    (tmp_path / "bids").touch()
+    assert "Cannot write into" in export("--subject", "01").stderr
+
+
+def test_a_session_of_version_1(cli, tmp_path):
+    assert cli("export", OLD_SESSION, "--bids", tmp_path, "--subject", "01").exit_code == 0
+    raw, recording = read_back(tmp_path), open_recording(OLD_SESSION)
+    np.testing.assert_allclose(raw.get_data() * 1e6, recording.read(0, recording.n_times))
+    assert raw.info["meas_date"].isoformat() == "2026-12-20T02:48:24+00:00"
