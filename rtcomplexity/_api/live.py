@@ -18,7 +18,6 @@ from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Inbox, Watchers
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._model.loading import ModelArgument
-from rtcomplexity._recordings.session.files import Identity
 
 _CAUSE = "Python"
 
@@ -109,7 +108,7 @@ class LiveRun:
         task: str = "",
         local: bool = False,
     ) -> None:
-        self._options = RunOptions(
+        self._options = RunOptions.of(
             stream=stream,
             sfreq=sfreq,
             labels=labels,
@@ -120,9 +119,13 @@ class LiveRun:
             disarmed=disarmed,
             control=control,
             triggers=_as_list(trigger),
-            timing=Timing(max_delay, least_interval, blanking),
+            least_interval=least_interval,
+            blanking=blanking,
+            max_delay=max_delay,
             emg=emg,
-            identity=Identity(*(str(text) for text in (subject, session, task))),
+            subject=subject,
+            session=session,
+            task=task,
         )
         self._choice, self._local = Choice.of(config, model, pair), local
         self._inbox = Inbox(max_delay)

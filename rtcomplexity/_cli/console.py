@@ -7,9 +7,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from tqdm import tqdm
+
+if TYPE_CHECKING:
+    from rtcomplexity._detection.setup import Setup
+
+logger = logging.getLogger("rtcomplexity")
 
 
 class _ConsoleHandler(logging.Handler):
@@ -36,7 +41,7 @@ def attach_console() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             # A legacy code page has no Ω, and that must not end a session.
             stream.reconfigure(errors="replace", line_buffering=True)
-    logger, handler = logging.getLogger("rtcomplexity"), _ConsoleHandler()
+    handler = _ConsoleHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -54,9 +59,21 @@ def say_each_once() -> None:
         said.add(record.getMessage())
         return len(said) > n_before
 
-    for handler in logging.getLogger("rtcomplexity").handlers:
+    for handler in logger.handlers:
         if isinstance(handler, _ConsoleHandler):
             handler.addFilter(is_new)
+
+
+def advise(setup: "Setup") -> None:
+    """Say in one line what to expect of the detector."""
+    if setup.model:
+        for line in setup.model.summary.splitlines()[:1]:
+            logger.info("%s", line)
+    elif setup.settings.test.direction == "dip":
+        logger.info(
+            "The paper's dip test is at chance on real recordings. `--model general` does much "
+            "better for hand movement, with no calibration."
+        )
 
 
 def printable(text: str) -> str:

@@ -14,8 +14,7 @@ from typing import TextIO
 import click
 
 from rtcomplexity._cli.console import printable, surviving
-from rtcomplexity._cli.interpreter import answering_promptly
-from rtcomplexity._cli.interrupts import one_interrupt
+from rtcomplexity._cli.process import answering_promptly, one_interrupt
 from rtcomplexity._core.errors import listing
 from rtcomplexity._core.flags import describe
 from rtcomplexity._gui.link import WindowLink, display_problem

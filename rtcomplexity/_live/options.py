@@ -1,9 +1,10 @@
 """What the user says about a live run, apart from its detector."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
+from typing import Any, Self
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.session.files import Identity
@@ -57,6 +58,13 @@ class RunOptions:
         for flag, value in (("--sfreq", self.sfreq), ("--duration", self.duration)):
             if value is not None:
                 _check_number(flag, value)
+
+    @classmethod
+    def of(cls, **named: Any) -> Self:
+        """Take the fields of `Timing` and `Identity` among the others, as users give them."""
+        timing = Timing(**{each.name: named.pop(each.name) for each in fields(Timing)})
+        identity = Identity(*(str(named.pop(name)) for name in Identity._fields))
+        return cls(timing=timing, identity=identity, **named)
 
 
 def _check_number(flag: str, value: object, *, may_be_zero: bool = False) -> None:

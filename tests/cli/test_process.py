@@ -10,11 +10,10 @@ import pytest
 from click.testing import CliRunner
 from support.files import noise, write_binary
 
-from rtcomplexity._cli import main, windows
-from rtcomplexity._cli.commands.measure import command as measure
+from rtcomplexity._cli import main, process
+from rtcomplexity._cli.commands.analysis import measure_command
 from rtcomplexity._cli.console import attach_console, say_each_once
-from rtcomplexity._cli.interrupts import console_handler, one_interrupt
-from rtcomplexity._cli.lsl import start_lsl
+from rtcomplexity._cli.process import console_handler, one_interrupt, start_lsl
 
 
 def test_a_message_is_repeated_unless_a_command_asks_otherwise(capsys):
@@ -59,7 +58,12 @@ def groups(tmp_path, monkeypatch):
 
 def test_patterns_are_expanded_for_files_and_not_for_options(groups):
     args = ["--group", "a", "a*.edf", "--whole", "b*.edf", "--out=a*", "none*"]
-    assert windows.expand_arguments(measure, args) == [*args[:4], "b1.edf", "b2.edf", *args[5:]]
+    assert process.expand_arguments(measure_command, args) == [
+        *args[:4],
+        "b1.edf",
+        "b2.edf",
+        *args[5:],
+    ]
 
 
 def test_groups_can_be_given_as_patterns(groups, monkeypatch, tmp_path):
@@ -68,7 +72,7 @@ def test_groups_can_be_given_as_patterns(groups, monkeypatch, tmp_path):
     monkeypatch.setattr(
         click.Group, "main", lambda *a, **given: options.update(given) or real_main(*a, **given)
     )
-    monkeypatch.setattr(windows, "IS_WINDOWS", True)
+    monkeypatch.setattr(process, "IS_WINDOWS", True)
     args = "measure --group a a*.edf --group b b*.edf -m spectral_entropy --jobs 1 --out out"
     result = CliRunner().invoke(main, args.split())
     assert result.exit_code == 0, result.output
@@ -108,7 +112,7 @@ def test_a_liblsl_that_does_not_load_is_explained(monkeypatch, error, remedy):
 
     real_import = builtins.__import__
     monkeypatch.setattr(builtins, "__import__", failing_import)
-    monkeypatch.setattr(windows, "IS_WINDOWS", True)
+    monkeypatch.setattr(process, "IS_WINDOWS", True)
     monkeypatch.setattr("os.environ", {})
     with pytest.raises(click.ClickException, match=remedy):
         start_lsl(local=False)

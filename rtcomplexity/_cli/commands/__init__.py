@@ -1,1 +1,1 @@
-"""One module a command, each named as its command and exposing ``command``."""
+"""The commands. Each imports what it needs inside its function, so that ``--help`` is quick."""

@@ -1,4 +1,4 @@
-"""``rtcomplexity compress``."""
+"""The commands that write a recording in another form: `export`, `compress`, `decompress`."""
 
 from pathlib import Path
 from typing import Literal
@@ -7,6 +7,36 @@ import click
 
 from rtcomplexity._cli import options
 from rtcomplexity._cli.console import seconds_bar
+
+
+@click.command("export")
+@click.argument("folder", type=options.PATH, metavar="SESSION")
+@click.option(
+    "--bids",
+    "root",
+    type=options.PATH,
+    required=True,
+    metavar="ROOT",
+    help="The data set's folder, new or not.",
+)
+@click.option("--subject", default="", metavar="LABEL", help="In place of the saved subject.")
+@click.option("--session", default="", metavar="LABEL", help="In place of the saved session.")
+@click.option("--task", default="", metavar="NAME", help="In place of the saved task.")
+def export_command(folder: Path, root: Path, subject: str, session: str, task: str) -> None:
+    """Add a saved session to a BIDS data set.
+
+    Each part becomes a run, with its events, notes, channel types and bad channels. Nothing that
+    is already in the data set is overwritten.
+    """
+    from rtcomplexity._offline.bids.export import BidsExport
+    from rtcomplexity._recordings.session.files import Identity
+
+    export = BidsExport(folder, Identity(subject, session, task))
+    with seconds_bar(export.duration, folder.name) as bar:
+        headers = export.write(root, bar.update)
+    for header in headers:
+        click.echo(f"Wrote {header}")
+
 
 _SUFFIX = ".rtcz"
 
@@ -33,7 +63,7 @@ _SUFFIX = ".rtcz"
 @click.option(
     "--out", type=options.PATH, metavar="FILE", help=f"Where to write.  [default: FILE{_SUFFIX}]"
 )
-def command(
+def compress_command(
     file: Path,
     percent: float,
     model: Literal["polynomial", "neighbours"],
@@ -68,4 +98,30 @@ def command(
         f"This copy is lossy: each channel is within {percent:g} % RMS of the original, "
         "which is untouched."
         + (f" {n_exact} trigger or auxiliary channel(s) are kept exactly." if n_exact else "")
+    )
+
+
+@click.command("decompress")
+@click.argument("file", type=options.PATH)
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="FILE.fif",
+    help="Where to write.  [default: NAME_lossy_raw.fif, beside FILE]",
+)
+def decompress_command(file: Path, out: Path | None) -> None:
+    """Turn a file made by `compress` into a FIF file, which MNE reads."""
+    from rtcomplexity._compression.archive import open_archive
+    from rtcomplexity._compression.fif import write_fif
+
+    archive = open_archive(file)
+    recording = archive.recording
+    out = out or file.with_name(f"{Path(file.stem).stem.removesuffix('_raw')}_lossy_raw.fif")
+    notice = (
+        f"This is a lossy copy: each channel is within {archive.percent:g} % RMS of the original."
+    )
+    write_fif(recording, out, notice)
+    click.echo(
+        f"Wrote {out}: {recording.layout.n_channels} channel(s), {recording.duration:.1f} s at "
+        f"{recording.layout.sfreq:g} Hz.\n{notice}"
     )

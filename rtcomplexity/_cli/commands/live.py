@@ -1,0 +1,206 @@
+"""The commands that use LSL: `run`, `demo`, `replay` and `streams`."""
+
+import logging
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rtcomplexity._cli import options
+from rtcomplexity._cli.console import advise, printable, seconds_bar
+from rtcomplexity._cli.process import start_lsl
+
+logger = logging.getLogger(__name__)
+
+
+def _seconds(flag: str, default: float | None, help_text: str) -> Any:
+    return click.option(
+        flag, type=float, default=default, show_default=True, metavar="S", help=help_text
+    )
+
+
+@click.command("run")
+@click.option("--stream", metavar="NAME", help="The EEG stream's name or id, if there are several.")
+@options.config
+@options.model
+@options.pair
+@options.sfreq
+@options.labels
+@options.headless
+@options.duration
+@click.option("--out", type=options.PATH, metavar="DIR", help="Save the session in a new folder.")
+@click.option(
+    "--markers",
+    multiple=True,
+    metavar="NAME",
+    help="A marker stream to save with it, or `all`. May be repeated.",
+)
+@click.option(
+    "--name",
+    default="rtcomplexity",
+    callback=options.stream_name,
+    metavar="PREFIX",
+    help="Publish as PREFIX-events and PREFIX-traces.",
+    show_default=True,
+)
+@options.local
+@click.option("--disarmed", is_flag=True, help="Score and record, but send nothing until armed.")
+@click.option(
+    "--control",
+    metavar="STREAM",
+    help="Obey this marker stream's arm, disarm, record and stop.",
+)
+@click.option(
+    "--trigger",
+    "triggers",
+    multiple=True,
+    metavar="URL",
+    help="Fire serial://PORT, udp://HOST:PORT or osc://HOST:PORT/ADDRESS at each marker. May be "
+    "repeated. With a window, the run then starts disarmed.",
+)
+@_seconds("--least-interval", 0, "Withhold a marker that follows another within S seconds.")
+@_seconds(
+    "--blanking",
+    None,
+    "Ignore the EEG for S seconds after a marker, for a stimulus artefact.  [default: 0.5 with "
+    "a trigger, else 0]",
+)
+@_seconds("--max-delay", 1, "Withhold a marker that is S seconds later than the stream's usual.")
+@click.option("--emg", metavar="CHANNEL", help="Tally the markers against this channel's bursts.")
+@click.option("--subject", default="", metavar="ID", help="Who is recorded. It is saved.")
+@click.option("--session", default="", metavar="ID", help="Which of their sessions it is.")
+@click.option("--task", default="", metavar="NAME", help="What they do.")
+def run_command(
+    config: str | None,
+    model: Path | None,
+    pair: tuple[str, ...] | None,
+    headless: bool,
+    local: bool,
+    **named: Any,
+) -> None:
+    """Detect movement in a live EEG stream, and publish markers."""
+    if named["markers"] and not named["out"]:
+        raise click.UsageError("--markers chooses what to save, so it needs --out DIR.")
+    start_lsl(local)
+    from rtcomplexity._live.streams import Finder
+
+    finder = Finder()  # it searches while the rest loads
+
+    from rtcomplexity._cli.running import run_live
+    from rtcomplexity._live.options import RunOptions
+    from rtcomplexity._live.watchers import Watchers
+    from rtcomplexity._model.choice import Choice
+
+    run_options = RunOptions.of(**named)
+    choice = Choice.of(config, model, pair)
+    advise(choice.setup)
+    run_live(run_options, choice, finder, Watchers(), headless=headless)
+
+
+@click.command("demo")
+@options.config
+@options.model
+@options.headless
+@options.duration
+def demo_command(
+    config: str | None, model: Path | None, headless: bool, duration: float | None
+) -> None:
+    """Run the detector on a simulated person. It needs no hardware.
+
+    Try --model general or --config omega-rise, or switch between them in the window.
+    """
+    click.echo(
+        "SIMULATED data: this subject's rhythms fall and Ω rises as it moves, and Ω dips as it "
+        "stops. It says nothing about accuracy.",
+        err=True,
+    )
+    start_lsl(local=True)
+    from rtcomplexity._live.streams import Finder
+
+    finder = Finder()
+
+    from rtcomplexity._cli.running import run_live
+    from rtcomplexity._live.options import DEFAULT_NAME, RunOptions
+    from rtcomplexity._live.output.outlets import free_name
+    from rtcomplexity._live.replay import simulated_stream
+    from rtcomplexity._live.watchers import Watchers
+    from rtcomplexity._model.choice import Choice
+
+    choice, watchers = Choice.of(config, model), Watchers()
+    advise(choice.setup)
+    with simulated_stream(watchers) as stream:
+        name = free_name(finder, DEFAULT_NAME)
+        run_options = RunOptions(stream, name=name, duration=duration, is_demo=True)
+        run_live(run_options, choice, finder, watchers, headless=headless)
+
+
+@click.command("replay")
+@click.argument("source", type=options.PATH, metavar="FILE|SCENARIO")
+@click.option(
+    "--name",
+    callback=options.stream_name,
+    metavar="NAME",
+    help="The stream's name; by default, the file's.",
+)
+@click.option(
+    "--speed", type=options.POSITIVE, default=1.0, metavar="X", help="Play X times as fast."
+)
+@click.option("--loop", is_flag=True, help="Start again at the end.")
+@options.sfreq
+@options.labels
+@options.local
+def replay_command(
+    source: Path,
+    name: str | None,
+    speed: float,
+    loop: bool,
+    sfreq: float | None,
+    labels: tuple[str, ...] | None,
+    local: bool,
+) -> None:
+    """Play a recording or a scenario as an LSL stream.
+
+    Its annotations go to the marker stream NAME-markers. A scenario is a TOML file, or the name
+    of one that comes with the package, such as `simulated`, `dropouts` or `bad-electrodes`.
+    """
+    start_lsl(local)
+    from rtcomplexity._live.replay import Player
+    from rtcomplexity._recordings.simulation.scenario import load_source
+
+    scenario, recording = load_source(source, sfreq, labels)
+    name = name or printable(source.resolve().stem)
+    player = Player(recording, scenario, name, speed)
+    logger.info(
+        "%s: %d channels at %g Hz, %.0f s%s. Waiting for a consumer; Ctrl-C stops.",
+        *(name, recording.layout.n_channels, recording.layout.sfreq, recording.duration),
+        ", SIMULATED" * scenario.is_simulated,
+    )
+    with (
+        seconds_bar(None if loop else recording.duration, name) as bar,
+        suppress(KeyboardInterrupt),
+    ):
+        player.play(loop, bar.update)
+    logger.info("Sent %d samples.", player.n_sent)
+
+
+@click.command("streams")
+@options.local
+def streams_command(local: bool) -> None:
+    """List the LSL streams on the network."""
+    start_lsl(local)
+    from rtcomplexity._live.streams import NOTHING_IN_SIGHT, Finder
+
+    finder = Finder()
+    time.sleep(finder.time_to_settle + 0.5)
+    if not (streams := finder.streams()):
+        click.echo(NOTHING_IN_SIGHT, err=True)
+        return
+    rows = [("Name", "Type", "Channels", "Rate", "Host", "Id")]
+    rows += [
+        (s.name, s.kind, str(s.n_channels), s.rate, s.host, s.id_among(streams)) for s in streams
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo(printable("  ".join(map(str.ljust, row, widths)).rstrip()))
