@@ -16,12 +16,6 @@ from rtcomplexity.measures._catalogue import (
 )
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Lay rows out in columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
 @dataclass(frozen=True)
 class MeasureChoice:
     """A measure and its options. The label is the user's own text, and names it in tables."""
@@ -44,6 +38,12 @@ def describe_measures() -> str:
     """List each measure with its options and their defaults."""
     rows = [(name, _options(function)) for name, function in SCALAR_MEASURES.items()]
     return aligned([("measure", "options"), *rows])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Lay rows out in columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _options(function: Callable[..., float]) -> str:

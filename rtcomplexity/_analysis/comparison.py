@@ -1,4 +1,7 @@
-"""Comparing two groups of files."""
+"""Comparing two groups of files.
+
+Each file counts once, by its mean, because the windows of one recording are not independent.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,6 +16,10 @@ from rtcomplexity._analysis.choices import aligned
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._recordings.finding import find_recordings
+
+_ALL_CHANNELS = "(mean)"
+
+FileMeans = dict[tuple[str, str], float]  # by measure and channel
 
 
 def find_groups(members: Sequence[tuple[str, Path]]) -> dict[Path, str]:
@@ -32,13 +39,6 @@ def find_groups(members: Sequence[tuple[str, Path]]) -> dict[Path, str]:
             "Put each file in one group only."
         )
     return dict.fromkeys(first, names[0]) | dict.fromkeys(second, names[1])
-
-
-# Each file counts once, by its mean, because the windows of one recording are not independent.
-
-ALL_CHANNELS = "(mean)"
-
-FileMeans = dict[tuple[str, str], float]  # by measure and channel
 
 
 class Comparison(NamedTuple):
@@ -84,7 +84,7 @@ def compare_groups(groups: Mapping[str, Sequence[FileMeans]]) -> list[Contrast]:
         shared = [channel for channel in in_a if channel in in_b]
         if len(shared) != 1:
             pooled = shared or in_a + in_b
-            contrasts.append(_contrast(groups, measure, ALL_CHANNELS, pooled, overall=True))
+            contrasts.append(_contrast(groups, measure, _ALL_CHANNELS, pooled, overall=True))
         contrasts += [_contrast(groups, measure, c, [c], overall=len(shared) == 1) for c in shared]
     adjusted = np.array([contrast.row.p_mann_whitney for contrast in contrasts])
     overall = np.array([contrast.overall for contrast in contrasts])

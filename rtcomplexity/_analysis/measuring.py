@@ -9,10 +9,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from rtcomplexity._analysis.batch import Batch
+from rtcomplexity._analysis.batch import Batch, ResultTable, prepare_folder, write_record
 from rtcomplexity._analysis.choices import MeasureChoice
 from rtcomplexity._analysis.comparison import Comparison, FileMeans, compare_groups, summary
-from rtcomplexity._analysis.output import ResultTable, prepare_folder, write_record
 from rtcomplexity._analysis.windows import Stretch
 from rtcomplexity.measures import explain
 
@@ -28,7 +27,7 @@ DEFAULT_MEASURES = (
 )
 
 _OUTPUTS = ("measures.tsv", "measures.json", "comparison.tsv", "comparison.png")
-_WINDOWS_A_TASK = 32
+_WINDOWS_PER_TASK = 32
 
 
 class Measurement(NamedTuple):
@@ -53,7 +52,7 @@ def measure_files(
     means: dict[str, list[FileMeans]] = {name: [] for name in groups.values()}
     missing: Counter[str] = Counter()
     n_values = 0
-    for path, rows in batch.run(partial(_measure, choices), _WINDOWS_A_TASK):
+    for path, rows in batch.run(partial(_measure, choices), _WINDOWS_PER_TASK):
         table.add((path.as_posix(), groups.get(path), *row) for row in rows)
         missing.update(row.note for row in rows if row.note)
         n_values += len(rows)

@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from rtcomplexity._analysis.batch import Batch
+from rtcomplexity._analysis.batch import Batch, ResultTable, prepare_folder, write_record
 from rtcomplexity._analysis.choices import MeasureChoice, aligned
-from rtcomplexity._analysis.output import ResultTable, prepare_folder, write_record
 from rtcomplexity._analysis.windows import Stretch
 from rtcomplexity.measures._estimate import check_parameters
 from rtcomplexity.measures._surrogates import Method, Tail, check_surrogate_count, rank_tests
@@ -32,7 +31,7 @@ DEFAULT_STATISTICS = (
 # Nonlinear structure can only make a series easier to predict than its surrogates.
 LOWER_TAILED = ("prediction_error", "delay_vector_variance")
 _OUTPUTS = ("tests.tsv", "rejections.tsv", "rejections.png", "nonlinearity.json")
-_WINDOWS_A_TASK = 2
+_WINDOWS_PER_TASK = 2
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def rejection_rates(
         out / "rejections.tsv", ("file", "channel", "statistic", "tested", "rejected", "rate")
     )
     pooled: RejectionCounts = defaultdict(RejectionCount)
-    for path, verdicts in batch.run(partial(_test, choices, test), _WINDOWS_A_TASK):
+    for path, verdicts in batch.run(partial(_test, choices, test), _WINDOWS_PER_TASK):
         name = path.as_posix()
         tests.add((name, *verdict) for verdict in verdicts)
         own = _count(verdicts, defaultdict(RejectionCount))

@@ -13,9 +13,11 @@ from rtcomplexity._recordings.recording import Recording
 
 DEFAULT_WINDOW_SECONDS = 4.0
 
-_SAMPLES_A_READ = 1 << 14
+_SAMPLES_PER_READ = 1 << 14
 _FILTER_ORDER = 4
+# Of the band's lowest frequency, or of its width if that is less.
 _CYCLES_TO_SETTLE = 6
+# No living EEG holds one value for this long.
 _STUCK_SECONDS = 0.25
 
 
@@ -60,17 +62,17 @@ class Stretch:
             yield start, window
 
 
-def cut(recording: Recording, windowing: Windowing, windows_a_stretch: int) -> Iterator[Stretch]:
+def cut(recording: Recording, windowing: Windowing, windows_per_stretch: int) -> Iterator[Stretch]:
     """Yield every full window of the chosen channels."""
     sfreq = recording.layout.sfreq
     channels = _channels(recording, windowing.channels)
     length = _window_length(recording, windowing)
     step = max(1, round(windowing.step * sfreq)) if windowing.step else length
     starts = range(0, recording.n_times - length + 1, step)
-    for block in _chunks(starts, max(1, _SAMPLES_A_READ // step)):
+    for block in _chunks(starts, max(1, _SAMPLES_PER_READ // step)):
         data = _read(recording, list(channels), block[0], block[-1] + length, windowing.band)
         for (index, name), samples in zip(channels.items(), data, strict=True):
-            for part in _chunks(block, windows_a_stretch):
+            for part in _chunks(block, windows_per_stretch):
                 piece = samples[part[0] - block[0] : part[-1] - block[0] + length].copy()
                 share = len(part) / len(starts) / len(channels)
                 yield Stretch(name, index, sfreq, part, length, piece, share)

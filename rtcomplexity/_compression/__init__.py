@@ -1,5 +1,5 @@
 """Lossy compression with a guaranteed error, by the two forecasting models.
 
-From the top down: `archive` is the file, `block` and `channel` code its parts, `model_choice`
-fits a `predictor`, `loop` runs it in integers, and `entropy` packs its corrections.
+From the top down: `archive` is the file, `codec` codes its blocks, `fitting` chooses a `predictor`,
+and `packing` turns its weights and corrections into bytes.
 """

@@ -23,40 +23,24 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import MAX_CHANNELS, MAX_SFREQ
 from rtcomplexity._recordings.recording import Annotation, Recording
 
-
-@contextmanager
-def new_file(path: Path) -> Iterator[Path]:
-    """Yield a path to write. On success it moves to `path`, with any files written beside it."""
-    _refuse_existing(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(prefix=".rtcomplexity-", dir=path.parent)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {path.parent}: {error.strerror}. Choose another place with --out."
-        ) from error
-    with scratch as folder:
-        yield Path(folder) / path.name
-        moves = {written: path.with_name(written.name) for written in Path(folder).iterdir()}
-        for target in moves.values():
-            _refuse_existing(target)
-        for written, target in moves.items():
-            written.rename(target)
-
-
-def _refuse_existing(path: Path) -> None:
-    if path.exists() or path.is_symlink():
-        raise InputError(
-            f"{path} exists, and is never overwritten. Choose another name with --out."
-        )
-
-
 _MOST_BYTES = 32 << 20
 # A model is fitted for each block, and a block is all that the decoder holds in memory.
 _LONGEST_BLOCK = 1 << 15
-_MOST_VALUES_A_BLOCK = 1 << 22
+_MOST_VALUES_PER_BLOCK = 1 << 22
 
 _Seconds = Annotated[float, Field(allow_inf_nan=False)]
+
+_MARK = b"RTCZ"
+_VERSION = 2
+_CHECKSUM_BYTES = 4
+
+
+@dataclass(frozen=True)
+class Archive:
+    """A compressed file, opened. Its recording decodes blocks as they are read."""
+
+    recording: Recording
+    percent: float
 
 
 class ArchiveHeader(NamedTuple):
@@ -108,29 +92,13 @@ class ArchiveHeader(NamedTuple):
     @property
     def block_length(self) -> int:
         """Blocks are about equal, since a short last one could not pay for its model."""
-        longest = min(_LONGEST_BLOCK, _MOST_VALUES_A_BLOCK // len(self.channels))
+        longest = min(_LONGEST_BLOCK, _MOST_VALUES_PER_BLOCK // len(self.channels))
         n_blocks = -(-self.n_times // longest)
         return -(-self.n_times // n_blocks)
 
     @property
     def block_starts(self) -> range:
         return range(0, self.n_times, self.block_length)
-
-
-_ADAPTER = TypeAdapter(ArchiveHeader)
-
-
-MARK = b"RTCZ"
-VERSION = 2
-_CHECKSUM_BYTES = 4
-
-
-@dataclass(frozen=True)
-class Archive:
-    """A compressed file, opened. Its recording decodes blocks as they are read."""
-
-    recording: Recording
-    percent: float
 
 
 def exact_channels(layout: Layout) -> list[bool]:
@@ -157,7 +125,7 @@ def _parts(
     recording: Recording, percent: float, method: Method, progress: Callable[[float], object]
 ) -> Iterator[bytes]:
     header = ArchiveHeader.of(recording, percent)
-    yield MARK + bytes([VERSION]) + header.pack()
+    yield _MARK + bytes([_VERSION]) + header.pack()
     percents = [0.0 if is_exact else percent for is_exact in exact_channels(recording.layout)]
     for start in header.block_starts:
         data = recording.read(start, min(start + header.block_length, recording.n_times))
@@ -168,8 +136,8 @@ def _parts(
 def open_archive(path: Path) -> Archive:
     try:
         with path.open("rb") as file:
-            content = file.read(len(MARK))
-            content += file.read() if content == MARK else b""
+            content = file.read(len(_MARK))
+            content += file.read() if content == _MARK else b""
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     return parse_archive(path.name, content)
@@ -177,18 +145,18 @@ def open_archive(path: Path) -> Archive:
 
 def parse_archive(name: str, content: bytes) -> Archive:
     """Check a whole file. What it then decodes at a time is one block, whatever it claims."""
-    if not content.startswith(MARK):
+    if not content.startswith(_MARK):
         raise InputError(f"{name} was not made by `rtcomplexity compress`, or its start is lost.")
-    if len(content) > len(MARK) and (version := content[len(MARK)]) > VERSION:
+    if len(content) > len(_MARK) and (version := content[len(_MARK)]) > _VERSION:
         raise InputError(
-            f"{name} has format version {version}, and this rtcomplexity reads up to {VERSION}. "
+            f"{name} has format version {version}, and this rtcomplexity reads up to {_VERSION}. "
             "Upgrade rtcomplexity."
         )
     damaged = InputError(f"{name} is damaged or cut off. Copy it again, or compress the original.")
     body, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
     if zlib.crc32(body) != int.from_bytes(checksum, "little"):
         raise damaged
-    fields = Fields(body, position=len(MARK) + 1)
+    fields = Fields(body, position=len(_MARK) + 1)
     try:
         header = ArchiveHeader.unpack(fields)
         blocks = [fields.take(least=len(header.channels)) for _ in header.block_starts]
@@ -216,3 +184,33 @@ def parse_archive(name: str, content: bytes) -> Archive:
         Recording(name, header.layout, header.n_times, read, header.marks, date=header.date),
         header.percent,
     )
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a path to write. On success it moves to `path`, with any files written beside it."""
+    _refuse_existing(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".rtcomplexity-", dir=path.parent)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {path.parent}: {error.strerror}. Choose another place with --out."
+        ) from error
+    with scratch as folder:
+        yield Path(folder) / path.name
+        moves = {written: path.with_name(written.name) for written in Path(folder).iterdir()}
+        for target in moves.values():
+            _refuse_existing(target)
+        for written, target in moves.items():
+            written.rename(target)
+
+
+def _refuse_existing(path: Path) -> None:
+    if path.exists() or path.is_symlink():
+        raise InputError(
+            f"{path} exists, and is never overwritten. Choose another name with --out."
+        )
+
+
+_ADAPTER = TypeAdapter(ArchiveHeader)

@@ -1,7 +1,6 @@
 """Saving a decoded recording as FIF, in double precision so that no error is added."""
 
 import shutil
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,11 @@ from mne.io.constants import FIFF
 from rtcomplexity._compression.archive import new_file
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._recordings.mne_export import in_utc
+from rtcomplexity._recordings.mne_export import distinct_names, with_events_and_date
 from rtcomplexity._recordings.recording import MICROVOLTS, Recording
 
 _MOST_SAMPLES = 2**31 - 1
-_VALUES_A_BUFFER = 1 << 17
+_VALUES_PER_BUFFER = 1 << 17
 
 
 def write_fif(recording: Recording, path: Path, description: str) -> None:
@@ -36,15 +35,8 @@ def write_fif(recording: Recording, path: Path, description: str) -> None:
                 f"{free / 1e9:.1f} GB free. Choose a larger disk with --out."
             )
         with mne.use_log_level("error"):
-            raw = _Raw(recording, _info(recording, description))
-            raw.set_meas_date(recording.date and in_utc(recording.date))
-            notes = recording.annotations
-            raw.set_annotations(
-                mne.Annotations(
-                    [a.onset for a in notes], [a.duration for a in notes], [a.label for a in notes]
-                )
-            )
-            seconds = min(_VALUES_A_BUFFER // layout.n_channels, recording.n_times) / layout.sfreq
+            raw = with_events_and_date(_Raw(recording, _info(recording, description)), recording)
+            seconds = min(_VALUES_PER_BUFFER // layout.n_channels, recording.n_times) / layout.sfreq
             raw.save(scratch, fmt="double", buffer_size_sec=seconds)
 
 
@@ -68,7 +60,9 @@ class _Raw(mne.io.BaseRaw):
 def _info(recording: Recording, description: str) -> Any:
     layout = recording.layout
     known_types = mne.io.get_channel_type_constants()
-    names = _fif_names([name or f"Channel {n}" for n, name in enumerate(layout.ch_names, 1)])
+    names = [name or f"Channel {n}" for n, name in enumerate(layout.ch_names, 1)]
+    # FIF holds ASCII alone, so other characters are escaped as MNE does in annotations.
+    names = distinct_names([name.encode("ascii", "xmlcharrefreplace").decode() for name in names])
     types = [kind if kind in known_types else "misc" for kind in layout.ch_types]
     info = mne.create_info(names, layout.sfreq, types)
     remarks = []
@@ -81,10 +75,3 @@ def _info(recording: Recording, description: str) -> Any:
             remarks.append(f"{channel['ch_name']} is in {unit}.")
     info["description"] = " ".join([description, *remarks])
     return info
-
-
-def _fif_names(names: list[str]) -> list[str]:
-    """FIF needs distinct ASCII names. Escape as MNE does in annotations, and number repeats."""
-    names = [name.encode("ascii", "xmlcharrefreplace").decode() for name in names]
-    counts = Counter(names)
-    return [name if counts[name] == 1 else f"{name} #{n}" for n, name in enumerate(names, 1)]

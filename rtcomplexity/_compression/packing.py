@@ -7,6 +7,17 @@ import numpy as np
 from rtcomplexity._core.arrays import Bytes, Ints
 from rtcomplexity._core.jit import kernel
 
+# The coder of corrections. Every constant here is part of the file format.
+_CERTAIN = 1 << 16
+_EVEN = _CERTAIN // 2
+_SLOWEST_LEARNING = 255
+_LONGEST_UNARY = 24
+_ESCAPE_BITS = 32
+_N_CONTEXTS = 64
+_MASK = 0xFFFFFFFF
+# The coder's state: its interval, the decoder's window on the bytes, and their position.
+_LOW, _HIGH, _WINDOW, _POSITION, _IS_DECODING = range(5)
+
 
 class DamagedError(Exception):
     """The bytes are not what the encoder writes."""
@@ -71,31 +82,20 @@ class Fields:
         return content
 
 
-# A correction is coded by its magnitude, in unary above a number of plain low bits, and its sign.
-# The recent magnitudes choose that number and the probabilities, which follows the bursts of EEG.
-# Every constant here is part of the file format.
+def pack_codes(codes: Ints) -> bytes:
+    """Code integers whose magnitude is below 2**32, by adaptive binary arithmetic coding.
 
-_CERTAIN = 1 << 16
-_EVEN = _CERTAIN // 2
-_SLOWEST_LEARNING = 255
-_LONGEST_UNARY = 24
-_ESCAPE_BITS = 32
-_N_CONTEXTS = 64
-_MASK = 0xFFFFFFFF
-# The coder's state: its interval, the decoder's window on the bytes, and their position.
-_LOW, _HIGH, _WINDOW, _POSITION, _IS_DECODING = range(5)
-
-
-def pack(codes: Ints) -> bytes:
-    """Code integers whose magnitude is below 2**32."""
+    Each is its magnitude, in unary above a number of plain low bits, and its sign. The recent
+    magnitudes choose that number and the probabilities, which follows the bursts of EEG.
+    """
     # The worst sample costs 24 decisions of 16 bits, and its escape.
     stream = np.zeros(56 * len(codes) + 8, np.uint8)
     length = _code_all(codes.copy(), stream, False)
     return stream[:length].tobytes().rstrip(b"\0")
 
 
-def unpack(content: bytes, n_codes: int) -> Ints:
-    """Undo `pack`. Any bytes at all give some integers."""
+def unpack_codes(content: bytes, n_codes: int) -> Ints:
+    """Undo `pack_codes`. Any bytes at all give some integers."""
     codes = np.zeros(n_codes, np.int64)
     _code_all(codes, np.frombuffer(content, np.uint8).copy(), True)
     return codes

@@ -24,6 +24,32 @@ _UNLABELLED = "event"
 _UNIT = r"(?:_(s|sec|secs|seconds|ms))?"
 _TIME_COLUMN = re.compile(f"(onset|duration){_UNIT}")
 
+# The folders between a data set's root and its recordings.
+LEVEL = re.compile(r"(sub|ses)-\w+|eeg")
+
+
+def described(recording: Recording, path: Path) -> Recording:
+    """Apply the channel types and bad channels of ``channels.tsv``, and the subject's code."""
+    if subject := re.match(r"sub-([^_.]+)_", path.name):
+        recording = replace(recording, subject=subject[1])
+    if not (channels_file := _sidecar(path, "channels")):
+        return recording
+    try:
+        return replace(recording, layout=_typed(recording.layout, channels_file))
+    except InputError as error:  # the samples are still of use
+        log.warning(f"The channel types beside {path.name} are left out. {error}")
+        return recording
+
+
+def events_beside(path: Path) -> tuple[Annotation, ...]:
+    if not (events_file := _sidecar(path, "events")):
+        return ()
+    try:
+        return read_events(events_file)
+    except InputError as error:
+        log.warning(f"The events beside {path.name} are left out. {error}")
+        return ()
+
 
 def read_events(path: Path) -> tuple[Annotation, ...]:
     """Return the events in order of time. Only the column ``onset``, in seconds, is required."""
@@ -69,38 +95,10 @@ def read_events(path: Path) -> tuple[Annotation, ...]:
 def _label(row: dict[str, str]) -> str:
     columns = (*_LABEL_COLUMNS, *_LABEL_COLUMNS_OF_SOME_STUDIES)
     filled = (row[name] for name in columns if row.get(name, "").lower() not in ("", "n/a"))
-    # Our own files put an apostrophe before a label that a spreadsheet would run as a formula.
-    return re.sub(r"^'(?=[=+@\"-])", "", next(filled, _UNLABELLED))
+    return cells.unguarded(next(filled, _UNLABELLED))
 
 
-# The folders between a data set's root and its recordings.
-LEVEL = re.compile(r"(sub|ses)-\w+|eeg")
-
-
-def described(recording: Recording, path: Path) -> Recording:
-    """Apply the channel types and bad channels of ``channels.tsv``, and the subject's code."""
-    if subject := re.match(r"sub-([^_.]+)_", path.name):
-        recording = replace(recording, subject=subject[1])
-    if not (channels_file := sidecar(path, "channels")):
-        return recording
-    try:
-        return replace(recording, layout=_typed(recording.layout, channels_file))
-    except InputError as error:  # the samples are still of use
-        log.warning(f"The channel types beside {path.name} are left out. {error}")
-        return recording
-
-
-def events_beside(path: Path) -> tuple[Annotation, ...]:
-    if not (events_file := sidecar(path, "events")):
-        return ()
-    try:
-        return read_events(events_file)
-    except InputError as error:
-        log.warning(f"The events beside {path.name} are left out. {error}")
-        return ()
-
-
-def sidecar(recording: Path, kind: str) -> Path | None:
+def _sidecar(recording: Path, kind: str) -> Path | None:
     """Return the table that is named after a recording, or else the one that it inherits."""
     stem = Path(re.sub(r"(?i)\.gz$", "", recording.name)).stem
     for name in (re.sub(r"(?i)_(i?eeg|meg|raw)$", "", stem), stem):

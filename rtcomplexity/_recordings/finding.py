@@ -7,10 +7,10 @@ from pathlib import Path
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.bids import LEVEL
-from rtcomplexity._recordings.formats import files as companions
+from rtcomplexity._recordings.formats.files import FOLDER_FORMATS, is_only_a_companion, main_file
 from rtcomplexity._recordings.session.files import RECORDING
 
-_NOT_A_RECORDING = re.compile(
+_NOT_PER_RECORDING = re.compile(
     r"(\.|license|readme|changes$).*|.*\.(json|md|png|toml|log)|"
     r".*(events|channels|electrodes|participants|scans|sessions)\.tsv",
     re.IGNORECASE,
@@ -40,7 +40,7 @@ def recordings_in(folder: Path) -> list[Path]:
 
 
 def is_recording_folder(path: Path) -> bool:
-    return path.suffix.lower() in companions.FOLDER_FORMATS or (path / RECORDING).is_file()
+    return path.suffix.lower() in FOLDER_FORMATS or (path / RECORDING).is_file()
 
 
 def _expand(path: Path) -> list[Path]:
@@ -49,7 +49,7 @@ def _expand(path: Path) -> list[Path]:
             raise InputError(f"{path} holds no recordings. Name the folder that has the files.")
         return inside
     if path.exists() or path.is_symlink():
-        return [companions.main_file(path)]
+        return [main_file(path)]
     matches = sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207 (the pattern may be absolute)
     subjects = [m for m in matches if LEVEL.fullmatch(m.name) and _is_plain_folder(m)]
     return _among(matches) + [r for subject in subjects for r in recordings_in(subject)] or [path]
@@ -58,11 +58,11 @@ def _expand(path: Path) -> list[Path]:
 def _among(paths: list[Path]) -> list[Path]:
     """Keep one file for each recording, and nothing else."""
     candidates = (
-        path if path.is_dir() else companions.main_file(path)
+        path if path.is_dir() else main_file(path)
         for path in paths
-        if not (_is_plain_folder(path) or _NOT_A_RECORDING.fullmatch(path.name))
+        if not (_is_plain_folder(path) or _NOT_PER_RECORDING.fullmatch(path.name))
     )
-    return [path for path in dict.fromkeys(candidates) if not companions.is_only_a_companion(path)]
+    return [path for path in dict.fromkeys(candidates) if not is_only_a_companion(path)]
 
 
 def _is_plain_folder(path: Path) -> bool:

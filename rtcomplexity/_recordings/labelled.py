@@ -13,7 +13,7 @@ from rtcomplexity._recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
-# Two sources often mark the same movement a few samples apart.
+# In seconds. Two sources often mark the same movement a few samples apart.
 SAME_MOVEMENT = 0.25
 
 

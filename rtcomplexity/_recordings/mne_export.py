@@ -22,8 +22,11 @@ def to_mne(recording: Recording) -> Any:
     info, in_microvolts = mne_info(recording)
     data = np.hstack(list(recording.pieces()))
     data[in_microvolts] /= 1e6
-    raw = mne.io.RawArray(data, info, verbose="error")
-    raw.set_meas_date(recording.date and in_utc(recording.date))
+    return with_events_and_date(mne.io.RawArray(data, info, verbose="error"), recording)
+
+
+def with_events_and_date(raw: Any, recording: Recording) -> Any:
+    raw.set_meas_date(recording.date and _in_utc(recording.date))
     notes = recording.annotations
     annotations = mne.Annotations(
         [a.onset for a in notes], [a.duration for a in notes], [a.label for a in notes]
@@ -31,7 +34,7 @@ def to_mne(recording: Recording) -> Any:
     return raw.set_annotations(annotations, emit_warning=False, verbose="error")
 
 
-def in_utc(date: datetime) -> datetime:
+def _in_utc(date: datetime) -> datetime:
     """Many formats keep local time and no zone, and MNE calls that UTC."""
     return date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC)
 
@@ -44,7 +47,7 @@ def mne_info(recording: Recording) -> tuple[Any, NDArray[np.bool_]]:
     layout = recording.layout
     known = mne.io.get_channel_type_constants()
     types = ["eeg" if k == BAD else k if k in known else "misc" for k in layout.ch_types]
-    names = _distinct([name or str(n) for n, name in enumerate(layout.ch_names, 1)])
+    names = distinct_names([name or str(n) for n, name in enumerate(layout.ch_names, 1)])
     info = mne.create_info(names, layout.sfreq, types)
     info["bads"] = [name for name, kind in zip(names, layout.ch_types, strict=True) if kind == BAD]
     if recording.subject:
@@ -59,7 +62,7 @@ def mne_info(recording: Recording) -> tuple[Any, NDArray[np.bool_]]:
     return info, in_microvolts
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct_names(names: list[str]) -> list[str]:
     counts = Counter(names)
     return [name if counts[name] == 1 else f"{name} #{n}" for n, name in enumerate(names, 1)]
 

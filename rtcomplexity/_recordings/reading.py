@@ -17,8 +17,7 @@ from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings import bids
 from rtcomplexity._recordings.finding import is_recording_folder, recordings_in
 from rtcomplexity._recordings.formats import ant, bci2000
-from rtcomplexity._recordings.formats import files as stand_ins
-from rtcomplexity._recordings.formats.files import companion, main_file
+from rtcomplexity._recordings.formats.files import companion, is_packed, main_file, unpacked
 from rtcomplexity._recordings.formats.text.neuroelectrics import open_easy
 from rtcomplexity._recordings.formats.text.reader import open_text
 from rtcomplexity._recordings.formats.triggers import trigger_annotations
@@ -34,78 +33,20 @@ from rtcomplexity._recordings.session.reader import (
 )
 
 # A file of these can hold several recordings, and ``NAME#CHOICE`` picks one.
-SUFFIXES_WITH_CHOICE = (".xdf", ".xdfz", ".xdf.gz", ".mat")
+_SUFFIXES_WITH_CHOICE = (".xdf", ".xdfz", ".xdf.gz", ".mat")
 
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".tab")
-
-
-def open_format(path: Path, sfreq: float | None, choice: str = "") -> Recording:
-    """Open a file as it is, without the rules that hold for every format."""
-    inner = Path(path.name.lower().removesuffix(".gz")).suffix
-    if inner not in (".xdf", ".xdfz", ".easy", *_TEXT_SUFFIXES):
-        return _open_other(path, sfreq, choice)
-    copy = stand_ins.unpacked(path) if stand_ins.is_packed(path) else None
-    source = copy.path if copy else path
-    if inner == ".easy":
-        info = companion(path.with_suffix("") if path.suffix.lower() == ".gz" else path, ".info")
-        return open_easy(source, info, sfreq)
-    if inner in _TEXT_SUFFIXES:
-        return open_text(source, sfreq)
-    recording = open_xdf(source, sfreq, choice)
-    if copy:
-        copy.keep_for(recording.read)
-    return recording
-
-
-def _open_other(path: Path, sfreq: float | None, choice: str) -> Recording:
-    suffix = path.suffix.lower()
-    is_curry = suffix == ".cdt" or (suffix == ".dat" and companion(path, ".dap"))
-    if suffix == ".cnt" and _head(path).startswith(ant.BEGINNINGS):
-        return ant.open_ant(path)
-    if suffix in (".dat", ".asc") and not is_curry:
-        head = _head(path)
-        if head.startswith(bci2000.BEGINNINGS):
-            return bci2000.open_bci2000(path)
-        if b"\0" not in head and not head.startswith(b"**"):  # an eye tracker's file starts so
-            return open_text(path, sfreq)
-        if suffix == ".dat":
-            raise InputError(
-                f"{path} is neither text nor BCI2000's, and nothing beside it says how its samples "
-                "lie. Keep it with its .vhdr (BrainVision), .dap (Curry) or .lay (Persyst)."
-            )
-    # These import MNE or SciPy, which takes a second.
-    if suffix == ".mat":
-        from rtcomplexity._recordings.formats.matlab import open_matlab
-
-        return open_matlab(path, sfreq, choice)
-    from rtcomplexity._recordings.formats import brainvision, edf, egi, gdf, mne_raw, neuroscan
-    from rtcomplexity._recordings.formats import matlab as eeglab
-    from rtcomplexity._recordings.formats import neuroscan as curry
-
-    openers = {
-        ".edf": edf.open_edf,
-        ".bdf": edf.open_edf,
-        ".gdf": gdf.open_gdf,
-        ".vhdr": brainvision.open_brainvision,
-        ".set": eeglab.open_eeglab,
-        ".cnt": neuroscan.open_neuroscan,
-        ".cdt": curry.open_curry,
-        ".dat": curry.open_curry,
-        ".mff": egi.open_mff,
-        ".raw": egi.open_simple_binary,
-    }
-    return openers.get(suffix, mne_raw.open_with_mne)(path)
-
-
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4096)
-
 
 log = logging.getLogger(__name__)
 
 _POINTER = re.compile(rb"version \S+git-lfs|\S*/annex/objects/")
 _LARGEST_POINTER = 1024
+
+
+class OpenPart(NamedTuple):
+    part: SessionPart
+    recording: Recording
+    offset: float  # seconds from the session's first sample to this part's
 
 
 def open_recording(
@@ -118,13 +59,13 @@ def open_recording(
     if later_part_folders(path) and len(parts := session_parts(path)) > 1:
         return joined(parts, [open_recording(p.folder / RECORDING, sfreq, labels) for p in parts])
     name, _, choice = path.name.rpartition("#")
-    if name.lower().endswith(SUFFIXES_WITH_CHOICE) and not path.exists():
+    if name.lower().endswith(_SUFFIXES_WITH_CHOICE) and not path.exists():
         path = path.with_name(name)
     else:
         choice = ""
     try:
         path = _file_to_read(path)
-        recording = bids.described(open_format(path, sfreq, choice), path)
+        recording = bids.described(_open_format(path, sfreq, choice), path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     is_session = path.name == RECORDING and path.with_name(SESSION).is_file()
@@ -132,6 +73,18 @@ def open_recording(
         if is_session and (part := find_part(path)):
             recording = replace(recording, date=part.started, subject=part.info.subject)
     return _finished(recording, sfreq, labels, bids.events_beside(path), is_session=is_session)
+
+
+def open_parts(
+    path: Path, sfreq: float | None = None, labels: Sequence[str] | None = None
+) -> list[OpenPart]:
+    """Open each of `session_parts`, under a name such as ``monday`` or ``monday/part-2``."""
+    parts, recordings = session_parts(path), []
+    for part in parts:
+        recording = open_recording(part.folder / RECORDING, sfreq, labels)
+        name = parts[0].folder.resolve().name + f"/{part.folder.name}" * (part is not parts[0])
+        recordings.append(replace(recording, name=name))
+    return list(map(OpenPart, parts, recordings, part_offsets(parts, recordings)))
 
 
 def recording_from_mne(
@@ -142,26 +95,6 @@ def recording_from_mne(
 
     path = Path(next(filter(None, raw.filenames), "Raw"))
     return _finished(mne_raw.as_recording(path, raw), sfreq, labels)
-
-
-def _finished(
-    recording: Recording,
-    sfreq: float | None,
-    labels: Sequence[str] | None,
-    events: Sequence[Annotation] = (),
-    *,
-    is_session: bool = False,
-) -> Recording:
-    """Apply the rules that hold for every format."""
-    recording = _at_rate(recording, sfreq)
-    check_size(recording.name, recording.layout.n_channels, recording.layout.sfreq)
-    if not recording.n_times:
-        raise InputError(f"{recording.name} holds no samples. Copy or export it again.")
-    # A session's channels were judged when it ran, and it must give the same events again.
-    layout = identify_channels(recording.layout, labels, () if is_session else recording.pieces())
-    recording = _bounded(replace(recording, layout=layout))
-    sources = (recording.annotations, trigger_annotations(recording), events)
-    return replace(recording, annotations=_merged(sources, recording.layout.sfreq))
 
 
 def _file_to_read(path: Path) -> Path:
@@ -196,6 +129,86 @@ def _check_content(path: Path) -> None:
             f"{path} only points to a recording that Git has not fetched. "
             "Fetch it with `git lfs pull` or `git annex get`."
         )
+
+
+def _open_format(path: Path, sfreq: float | None, choice: str = "") -> Recording:
+    """Open a file as it is, without the rules that hold for every format."""
+    inner = Path(path.name.lower().removesuffix(".gz")).suffix
+    if inner not in (".xdf", ".xdfz", ".easy", *_TEXT_SUFFIXES):
+        return _open_other(path, sfreq, choice)
+    copy = unpacked(path) if is_packed(path) else None
+    source = copy.path if copy else path
+    if inner == ".easy":
+        info = companion(path.with_suffix("") if path.suffix.lower() == ".gz" else path, ".info")
+        return open_easy(source, info, sfreq)
+    if inner in _TEXT_SUFFIXES:
+        return open_text(source, sfreq)
+    recording = open_xdf(source, sfreq, choice)
+    if copy:
+        copy.keep_for(recording.read)
+    return recording
+
+
+def _open_other(path: Path, sfreq: float | None, choice: str) -> Recording:
+    suffix = path.suffix.lower()
+    is_curry = suffix == ".cdt" or (suffix == ".dat" and companion(path, ".dap"))
+    if suffix == ".cnt" and _head(path).startswith(ant.BEGINNINGS):
+        return ant.open_ant(path)
+    if suffix in (".dat", ".asc") and not is_curry:
+        head = _head(path)
+        if head.startswith(bci2000.BEGINNINGS):
+            return bci2000.open_bci2000(path)
+        if b"\0" not in head and not head.startswith(b"**"):  # an eye tracker's file starts so
+            return open_text(path, sfreq)
+        if suffix == ".dat":
+            raise InputError(
+                f"{path} is neither text nor BCI2000's, and nothing beside it says how its samples "
+                "lie. Keep it with its .vhdr (BrainVision), .dap (Curry) or .lay (Persyst)."
+            )
+    # These import MNE or SciPy, which takes a second.
+    if suffix in (".mat", ".set"):
+        from rtcomplexity._recordings.formats.matlab import open_eeglab, open_matlab
+
+        return open_matlab(path, sfreq, choice) if suffix == ".mat" else open_eeglab(path)
+    from rtcomplexity._recordings.formats import brainvision, edf, egi, gdf, mne_raw, neuroscan
+
+    openers = {
+        ".edf": edf.open_edf,
+        ".bdf": edf.open_edf,
+        ".gdf": gdf.open_gdf,
+        ".vhdr": brainvision.open_brainvision,
+        ".cnt": neuroscan.open_neuroscan,
+        ".cdt": neuroscan.open_curry,
+        ".dat": neuroscan.open_curry,
+        ".mff": egi.open_mff,
+        ".raw": egi.open_simple_binary,
+    }
+    return openers.get(suffix, mne_raw.open_with_mne)(path)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+def _finished(
+    recording: Recording,
+    sfreq: float | None,
+    labels: Sequence[str] | None,
+    events: Sequence[Annotation] = (),
+    *,
+    is_session: bool = False,
+) -> Recording:
+    """Apply the rules that hold for every format."""
+    recording = _at_rate(recording, sfreq)
+    check_size(recording.name, recording.layout.n_channels, recording.layout.sfreq)
+    if not recording.n_times:
+        raise InputError(f"{recording.name} holds no samples. Copy or export it again.")
+    # A session's channels were judged when it ran, and it must give the same events again.
+    layout = identify_channels(recording.layout, labels, () if is_session else recording.pieces())
+    recording = _bounded(replace(recording, layout=layout))
+    sources = (recording.annotations, trigger_annotations(recording), events)
+    return replace(recording, annotations=_merged(sources, recording.layout.sfreq))
 
 
 def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
@@ -238,21 +251,3 @@ def _merged(sources: Iterable[Sequence[Annotation]], sfreq: float) -> tuple[Anno
                 kept.pop((label, near), None)
         kept |= keyed
     return tuple(sorted(kept.values()))
-
-
-class OpenPart(NamedTuple):
-    part: SessionPart
-    recording: Recording
-    offset: float  # seconds from the session's first sample to this part's
-
-
-def open_parts(
-    path: Path, sfreq: float | None = None, labels: Sequence[str] | None = None
-) -> list[OpenPart]:
-    """Open each of `session_parts`, under a name such as ``monday`` or ``monday/part-2``."""
-    parts, recordings = session_parts(path), []
-    for part in parts:
-        recording = open_recording(part.folder / RECORDING, sfreq, labels)
-        name = parts[0].folder.resolve().name + f"/{part.folder.name}" * (part is not parts[0])
-        recordings.append(replace(part.described(recording), name=name))
-    return list(map(OpenPart, parts, recordings, part_offsets(parts, recordings)))

@@ -21,23 +21,8 @@ _IN_MICROVOLTS = {
     for spelling in spellings
 } | {"0": 1e6, "-3": 1e3, "-6": 1.0}  # mne-lsl gives the power of ten
 
-
-def microvolts_in(unit: str) -> float | None:
-    """Return how many microvolts the unit is, or None if it is no voltage that we know."""
-    return _IN_MICROVOLTS.get(unit.strip().casefold().removesuffix("s"))
-
-
-def to_microvolts(units: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
-    """Return a column of factors, and the units after it is applied. Other units stay."""
-    factors = [microvolts_in(unit) for unit in units]
-    return (
-        np.array([[factor or 1.0] for factor in factors]),
-        tuple(MICROVOLTS if factor else unit for factor, unit in zip(factors, units, strict=True)),
-    )
-
-
 # The filters' work on a larger piece would not fit in the processor's cache.
-_VALUES_A_PIECE = 1 << 18
+_VALUES_PER_PIECE = 1 << 18
 
 
 @dataclass(frozen=True, order=True)
@@ -72,6 +57,20 @@ class Recording:
 
     def pieces(self) -> Iterator[Floats]:
         """Yield the whole recording in order, a bounded piece at a time."""
-        size = max(1, _VALUES_A_PIECE // self.layout.n_channels)
+        size = max(1, _VALUES_PER_PIECE // self.layout.n_channels)
         for start in range(0, self.n_times, size):
             yield self.read(start, min(start + size, self.n_times))
+
+
+def microvolts_in(unit: str) -> float | None:
+    """Return how many microvolts the unit is, or None if it is no voltage that we know."""
+    return _IN_MICROVOLTS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def to_microvolts(units: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:
+    """Return a column of factors, and the units after it is applied. Other units stay."""
+    factors = [microvolts_in(unit) for unit in units]
+    return (
+        np.array([[factor or 1.0] for factor in factors]),
+        tuple(MICROVOLTS if factor else unit for factor, unit in zip(factors, units, strict=True)),
+    )

@@ -6,7 +6,7 @@ from scipy.signal import butter, sosfiltfilt
 from support.dynamics import autoregressive
 from support.recordings import in_memory
 
-from rtcomplexity._analysis import batch as duration
+from rtcomplexity._analysis import batch
 from rtcomplexity._analysis.batch import Batch
 from rtcomplexity._analysis.windows import Stretch, Windowing, cut
 from rtcomplexity._core.layout import Layout
@@ -54,7 +54,7 @@ def test_channels_get_standard_and_distinct_names():
 @pytest.fixture
 def costing(monkeypatch):
     spent = [0.0]
-    monkeypatch.setattr(duration, "perf_counter", lambda: spent[0])
+    monkeypatch.setattr(batch, "perf_counter", lambda: spent[0])
 
     def make(seconds_of_length):
         def analyse(stretch):
@@ -77,14 +77,14 @@ def stretch(length, n_windows_in_file):
 def test_the_estimate_allows_for_the_workers_and_not_for_compiling(
     costing, caplog, n_workers, said
 ):
-    duration.announce_duration(costing(lambda _: 2.0), stretch(1000, 200), 3, n_workers)
+    batch.announce_duration(costing(lambda _: 2.0), stretch(1000, 200), 3, n_workers)
     assert said in caplog.text if said else not caplog.text
 
 
 def test_one_long_window_is_estimated_from_its_beginning(costing, caplog):
-    duration.announce_duration(costing(lambda n: n * n * 1e-8), stretch(600_000, 1), 1, 8)
+    batch.announce_duration(costing(lambda n: n * n * 1e-8), stretch(600_000, 1), 1, 8)
     assert "roughly 60 minutes" in caplog.text
-    assert duration.perf_counter() < 35
+    assert batch.perf_counter() < 35
 
 
 def test_a_batch_warns_first_and_times_no_flat_channel(costing, caplog, tmp_path):

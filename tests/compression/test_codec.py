@@ -15,10 +15,9 @@ from numpy.testing import assert_array_equal
 from support.dynamics import autoregressive, henon
 from support.recordings import in_memory
 
-from rtcomplexity._compression import packing as entropy
 from rtcomplexity._compression.archive import compress, open_archive, parse_archive
 from rtcomplexity._compression.fitting import Method, rounded_weights, select_terms
-from rtcomplexity._compression.packing import deflate, pack_bytes
+from rtcomplexity._compression.packing import deflate, pack_bytes, pack_codes, unpack_codes
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._recordings.recording import Annotation
@@ -148,14 +147,14 @@ def test_a_quiet_block_is_not_sacrificed_to_a_loud_one():
 @settings(max_examples=60)
 @given(st.lists(st.integers(-3, 3) | st.integers(1 - 2**32, 2**32 - 1), max_size=300))
 def test_the_entropy_coder_loses_nothing(values):
-    assert entropy.unpack(entropy.pack(np.array(values, np.int64)), len(values)).tolist() == values
+    assert unpack_codes(pack_codes(np.array(values, np.int64)), len(values)).tolist() == values
 
 
 @pytest.mark.parametrize("spread", [0.3, 2, 100])
 def test_the_entropy_coder_comes_near_the_entropy(spread):
     codes = np.rint(np.random.default_rng(0).laplace(0, spread, 50_000)).astype(np.int64)
     shares = np.unique(codes, return_counts=True)[1] / len(codes)
-    assert 8 * len(entropy.pack(codes)) / len(codes) < -1.03 * (shares * np.log2(shares)).sum()
+    assert 8 * len(pack_codes(codes)) / len(codes) < -1.03 * (shares * np.log2(shares)).sum()
 
 
 def test_a_version_1_file_decodes_bit_for_bit():

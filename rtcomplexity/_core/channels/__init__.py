@@ -8,12 +8,12 @@ from rtcomplexity._core.channels.electrodes import (
     find_channels,
     is_electrode,
 )
-from rtcomplexity._core.channels.identification import (
+from rtcomplexity._core.channels.kinds import (
     OPENING_SECONDS,
+    channel_kind,
     identify_channels,
     needs_samples,
 )
-from rtcomplexity._core.channels.kinds import channel_kind
 
 __all__ = [
     "MOTOR_GRID",

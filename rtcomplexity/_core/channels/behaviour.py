@@ -1,4 +1,7 @@
-"""Telling counters, clocks, batteries, flags, motion and trigger lines from EEG by behaviour."""
+"""Telling counters, clocks, batteries, flags, motion and trigger lines from EEG by behaviour.
+
+When in doubt a channel stays EEG: a dead or railed electrode is for the quality checks to flag.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
@@ -17,73 +20,26 @@ NO_CHANGE = -1
 _N_CODES = 1 << 16
 _STATUS_LABELS = ("status", "trig1")
 
-
-def trigger_codes(values: ArrayLike, label: str = "") -> Floats:
-    """Return the code at each sample of a trigger line, with 0 where it is at rest."""
-    codes = without_status_bits(values, label)
-    return np.where(codes == NO_CHANGE, 0.0, codes)
-
-
-def without_status_bits(values: ArrayLike, label: str = "") -> Floats:
-    """Keep the low 16 bits of a status word, known by its label or by its sign. NaN becomes 0."""
-    codes = np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)
-    is_word = (np.abs(codes) if is_status_word(label) else -codes) >= _N_CODES
-    return np.where(is_word, codes % _N_CODES, codes)
-
-
-def is_status_word(label: str) -> bool:
-    return label.strip().lower() in _STATUS_LABELS
-
-
 _GRAVITY = (1.0, 9.81, 1000.0, 9810.0)  # in g, m/s², thousandths of g and mm/s²
-_TOLERANCE = 0.1
+_GRAVITY_TOLERANCE = 0.1  # a share of it, for a cheap sensor on a head that moves
 # Three electrodes' offsets can add up to gravity by chance, but their steps are like the others'.
 _UNLIKE_STEPS = 30
 
-
-def accelerometer_rows(samples: Floats, rows: Collection[int]) -> set[int]:
-    """Return those of `rows` that are axes, in samples of shape (n_channels, n_times)."""
-    found: set[int] = set()
-    for first in sorted(rows):
-        axes = [first, first + 1, first + 2]
-        is_free = first > 0 and all(row in rows and row not in found for row in axes)
-        if is_free and _feels_gravity(samples[axes]) and _steps_differ(samples, axes):
-            found.update(axes)
-    return found
-
-
-def _feels_gravity(axes: Floats) -> bool:
-    lengths = np.linalg.norm(axes, axis=0)
-    lengths = lengths[lengths > 0]  # OpenBCI sends zeros between its readings
-    return any(
-        2 * np.count_nonzero(np.abs(lengths / gravity - 1) < _TOLERANCE) > len(lengths)
-        for gravity in _GRAVITY
-    )
-
-
-def _steps_differ(samples: Floats, axes: list[int]) -> bool:
-    """Compare the axes with the channels before them, which is where amplifiers put the EEG."""
-    steps = np.nansum(np.abs(np.diff(samples[: axes[-1] + 1])), axis=1)
-    if not (typical := np.median(steps[: axes[0]])):
-        return False
-    ratios = steps[axes] / typical
-    return bool((ratios < 1 / _UNLIKE_STEPS).all() or (ratios > _UNLIKE_STEPS).all())
-
-
-# When in doubt a channel stays EEG: a dead or railed electrode is for the quality checks to flag.
-
 Behaviour = Literal["signal", "flat", "counter", "clock", "level", "codes", "motion"]
 
+# Fewer samples than this cannot show how a channel behaves.
 FEWEST_SAMPLES = 32
 
+# In samples: the longest that a counter of packets holds one value.
 _LONGEST_PACKET = 32
 _UNIX_SECONDS = (9e8, 5e9)  # the years 1998 to 2128
-_TICKS_A_SECOND = (1, 1e3, 1e6, 1e9)
+_TICKS_PER_SECOND = (1, 1e3, 1e6, 1e9)
 # EEG changes at nearly every sample. Codes and levels never do so this many times in a row.
-_CHANGES_IN_A_ROW = 8
-_MOST_CHANGES_A_SAMPLE = 0.1
+_CHANGES_IN_PER_ROW = 8
+_MOST_CHANGES_PER_SAMPLE = 0.1
 # A battery in per cent or in volts, or a flag that is 1 while all is well.
 _LEVELS = (0.9, 100.1)
+# In per cent. Smaller whole numbers that only fall are more likely codes.
 _LOWEST_BATTERY = 10
 
 
@@ -98,7 +54,7 @@ def behaviours(pieces: Iterable[Floats], rows: Sequence[int], sfreq: float) -> d
     found = {row: _judge_trend(_finite(first[row]), sfreq) for row in rows}
     if first.shape[1] >= FEWEST_SAMPLES:
         signals = {row for row in rows if found[row] == "signal"}
-        found.update(dict.fromkeys(accelerometer_rows(first, signals), "motion"))
+        found.update(dict.fromkeys(_accelerometer_rows(first, signals), "motion"))
     still: dict[int, list[Floats]] = {row: [] for row in rows if found[row] == "signal"}
     n_times, n_ones = 0, dict.fromkeys(rows, 0)
     for piece in chain([first], pieces):
@@ -135,7 +91,24 @@ def unix_ticks_a_second(values: Floats) -> float | None:
     """Return 1, 1000 and so on if the values are dates in Unix time."""
     typical = np.median(finite) if len(finite := _finite(values)) else 0.0
     low, high = _UNIX_SECONDS
-    return next((ticks for ticks in _TICKS_A_SECOND if low < typical / ticks < high), None)
+    return next((ticks for ticks in _TICKS_PER_SECOND if low < typical / ticks < high), None)
+
+
+def trigger_codes(values: ArrayLike, label: str = "") -> Floats:
+    """Return the code at each sample of a trigger line, with 0 where it is at rest."""
+    codes = without_status_bits(values, label)
+    return np.where(codes == NO_CHANGE, 0.0, codes)
+
+
+def without_status_bits(values: ArrayLike, label: str = "") -> Floats:
+    """Keep the low 16 bits of a status word, known by its label or by its sign. NaN becomes 0."""
+    codes = np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)
+    is_word = (np.abs(codes) if is_status_word(label) else -codes) >= _N_CODES
+    return np.where(is_word, codes % _N_CODES, codes)
+
+
+def is_status_word(label: str) -> bool:
+    return label.strip().lower() in _STATUS_LABELS
 
 
 def _judge_trend(values: Floats, sfreq: float) -> Behaviour:
@@ -143,11 +116,13 @@ def _judge_trend(values: Floats, sfreq: float) -> Behaviour:
         return "signal"
     # A counter of packets holds each value for a few samples. A trial's number is held for longer.
     counts = _without_repeats(values)
-    if len(counts) >= max(_CHANGES_IN_A_ROW, len(values) / _LONGEST_PACKET) and is_counter(counts):
+    if len(counts) >= max(_CHANGES_IN_PER_ROW, len(values) / _LONGEST_PACKET) and is_counter(
+        counts
+    ):
         return "counter"
     # An amplifier that is settling can rise without a pause too, but not at the pace of time.
     pace = np.ptp(values) * sfreq / len(values)
-    keeps_time = rises(values) and any(0.5 < pace / ticks < 2 for ticks in _TICKS_A_SECOND[:2])
+    keeps_time = rises(values) and any(0.5 < pace / ticks < 2 for ticks in _TICKS_PER_SECOND[:2])
     # In single precision, Unix time stands still for minutes, so a date need not rise. But an
     # electrode at the upper limit of 32 bits would then pass for a date in 2038.
     is_date = unix_ticks_a_second(values) and (np.diff(values) >= 0).all()
@@ -156,10 +131,10 @@ def _judge_trend(values: Floats, sfreq: float) -> Behaviour:
 
 def _is_lively(values: Floats) -> bool:
     changes = np.diff(values) != 0
-    if len(changes) < _CHANGES_IN_A_ROW:
+    if len(changes) < _CHANGES_IN_PER_ROW:
         return False
-    is_in_a_row = sliding_window_view(changes, _CHANGES_IN_A_ROW).all(axis=1).any()
-    return bool(is_in_a_row or changes.sum() > _MOST_CHANGES_A_SAMPLE * max(len(changes), 100))
+    is_in_a_row = sliding_window_view(changes, _CHANGES_IN_PER_ROW).all(axis=1).any()
+    return bool(is_in_a_row or changes.sum() > _MOST_CHANGES_PER_SAMPLE * max(len(changes), 100))
 
 
 def _judge_levels(levels: Floats, share_of_ones: float) -> Behaviour:
@@ -176,6 +151,35 @@ def _judge_levels(levels: Floats, share_of_ones: float) -> Behaviour:
         return "level"
     is_small = levels.min() > -256 and levels.max() < 1 << 16
     return "codes" if is_whole and is_small else "signal"
+
+
+def _accelerometer_rows(samples: Floats, rows: Collection[int]) -> set[int]:
+    """Return those of `rows` that are axes, in samples of shape (n_channels, n_times)."""
+    found: set[int] = set()
+    for first in sorted(rows):
+        axes = [first, first + 1, first + 2]
+        is_free = first > 0 and all(row in rows and row not in found for row in axes)
+        if is_free and _feels_gravity(samples[axes]) and _steps_differ(samples, axes):
+            found.update(axes)
+    return found
+
+
+def _feels_gravity(axes: Floats) -> bool:
+    lengths = np.linalg.norm(axes, axis=0)
+    lengths = lengths[lengths > 0]  # OpenBCI sends zeros between its readings
+    return any(
+        2 * np.count_nonzero(np.abs(lengths / gravity - 1) < _GRAVITY_TOLERANCE) > len(lengths)
+        for gravity in _GRAVITY
+    )
+
+
+def _steps_differ(samples: Floats, axes: list[int]) -> bool:
+    """Compare the axes with the channels before them, which is where amplifiers put the EEG."""
+    steps = np.nansum(np.abs(np.diff(samples[: axes[-1] + 1])), axis=1)
+    if not (typical := np.median(steps[: axes[0]])):
+        return False
+    ratios = steps[axes] / typical
+    return bool((ratios < 1 / _UNLIKE_STEPS).all() or (ratios > _UNLIKE_STEPS).all())
 
 
 def _finite(values: Floats) -> Floats:

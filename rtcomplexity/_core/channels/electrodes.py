@@ -66,10 +66,10 @@ def without_common_reference(labels: Sequence[str]) -> list[str]:
     return names
 
 
-# Each is the nearest in MNE's montage of the cap, chosen so that left and right mirror each other;
-# a test measures the distances. EGI's C3 and C4 are the ones that its users call so. The tables
-# are written out because a live run cannot wait for MNE to load.
-
+# The tables below give the electrode of a numbered cap at each of these positions. It is the
+# nearest in MNE's montage, chosen so that left and right mirror each other; a test measures the
+# distances. EGI's C3 and C4 are the ones that its users call so. The tables are written out because
+# a live run cannot wait for MNE to load.
 _POSITIONS = """
     F5   F3   F1   Fz   F2   F4   F6
     FC5  FC3  FC1  FCz  FC2  FC4  FC6
@@ -169,7 +169,7 @@ BANK_LABEL = re.compile(r"[A-H]([1-9]|[12]\d|3[0-2])")
 
 _BANK_SIZE = 32
 # A 10-10 cap has F1 to F10, so it takes more labels with one letter to show a bank.
-_MOST_IN_A_ROW = 10
+_MOST_IN_PER_ROW = 10
 _EGI_LABEL = re.compile(r"E[1-9]\d{0,2}")
 _EGI_VERTEX = ("VREF", "VERTEX REFERENCE")
 _BIOSEMI_EXTRAS = re.compile(r"STATUS|TRIG1|EXG?[1-8]")
@@ -217,7 +217,7 @@ def _size_up_to(bank: str) -> int:
 
 def _biosemi(present: set[str]) -> Cap | None:
     counts = Counter(label[0] for label in present if BANK_LABEL.fullmatch(label))
-    banks = sorted(bank for bank, count in counts.items() if count > _MOST_IN_A_ROW)
+    banks = sorted(bank for bank, count in counts.items() if count > _MOST_IN_PER_ROW)
     size = _size_up_to(banks[-1]) if banks else 0
     if size not in BIOSEMI or counts.total() < _LEAST_SHARE * size:
         return None

@@ -1,4 +1,8 @@
-"""Naming runs, and adding them to a BIDS data set without changing what is in it."""
+"""Naming runs, and adding them to a BIDS data set without changing what is in it.
+
+mne-bids would blank a participant's age and sex, or refuse a second run because of them. So it
+writes into an empty folder, from which only what is new moves in.
+"""
 
 import filecmp
 import re
@@ -65,10 +69,6 @@ def _checked(label: str, field: str) -> str:
 
 def _alphanumeric(text: str) -> str:
     return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
-
-
-# mne-bids would blank a participant's age and sex, or refuse a second run because of them. So it
-# writes into an empty folder, from which only what is new moves in.
 
 
 def run_numbers(folder: Path, stem: str, count: int) -> Sequence[int | None]:

@@ -33,8 +33,15 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)(\D*)", re.IGNO
 
 _Parameters = dict[str, list[str]]
 
+BEGINNINGS = (b"BCI2000V=", b"HeaderLen=")
 
-class Bci2000Header(NamedTuple):
+_SAMPLES_PER_READ = 1 << 14
+_BOOKKEEPING = re.compile(r"Running|Recording|\w*Time|__pad\d*")
+# A state that takes more values than this is a measurement, such as a cursor's position.
+_MOST_CODES = 64
+
+
+class _Header(NamedTuple):
     """A sample in the layout's unit is the stored number less its offset, times its gain."""
 
     size: int
@@ -47,7 +54,51 @@ class Bci2000Header(NamedTuple):
     subject: str
 
 
-def read_header(path: Path) -> Bci2000Header:
+def open_bci2000(path: Path) -> Recording:
+    try:
+        header = _read_header(path)
+    except InputError:
+        raise
+    except (LookupError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{path} begins as a BCI2000 file does, but its header does not give the sizes and "
+            "the rate. Copy it again."
+        ) from error
+    n_times, rest = divmod(max(path.stat().st_size - header.size, 0), header.frame.itemsize)
+    if n_times and rest:
+        warn_cut_off(path, n_times / header.layout.sfreq)
+
+    def frames(start: int, stop: int) -> NDArray[Any]:
+        position = header.size + start * header.frame.itemsize
+        return np.fromfile(path, header.frame, min(stop, n_times) - start, offset=position)
+
+    def read(start: int, stop: int) -> Floats:
+        return ((frames(start, stop)["samples"] - header.offsets) * header.gains).T
+
+    starts = range(0, n_times, _SAMPLES_PER_READ)
+    vectors = [frames(start, start + _SAMPLES_PER_READ)["states"].copy() for start in starts]
+    events = tuple(_events(header, vectors))
+    return Recording(path.name, header.layout, n_times, read, events, header.date, header.subject)
+
+
+def _events(header: _Header, vectors: list[NDArray[np.uint8]]) -> Iterator[Annotation]:
+    """A stimulus goes by its code, as on a trigger line. Other states carry their name."""
+    for name, bits in header.states.items():
+        if _BOOKKEEPING.fullmatch(name) or not 0 < len(bits) <= 32:
+            continue
+        values = (
+            sum((piece[:, bit // 8] >> bit % 8 & 1) * 2.0**i for i, bit in enumerate(bits))
+            for piece in vectors
+        )
+        runs = trigger_runs(map(np.asarray, values)) or []
+        prefix = "" if name == "StimulusCode" else f"{name} "
+        if prefix and len({code for *_, code in runs}) > _MOST_CODES:
+            continue
+        for start, length, code in runs:
+            yield run_annotation(start, length, prefix + code_label(code), header.layout.sfreq)
+
+
+def _read_header(path: Path) -> _Header:
     """Raise LookupError, ValueError or OverflowError if a size or the rate is missing."""
     with path.open("rb") as file:
         sizes = dict(re.findall(r"(\w+)= *(\S+)", file.readline(1024).decode("latin-1").lower()))
@@ -72,7 +123,7 @@ def read_header(path: Path) -> Bci2000Header:
         name: range(first := 8 * int(byte) + int(bit), min(first + int(length), 8 * n_bytes))
         for name, length, byte, bit in _STATE.findall(text)
     }
-    return Bci2000Header(
+    return _Header(
         size,
         np.dtype([samples, ("states", "u1", (n_bytes,))]),
         Layout(sfreq, names, kinds, units),
@@ -132,55 +183,3 @@ def _date(parameters: _Parameters) -> datetime | None:
     with suppress(ValueError):
         return parsedate_to_datetime(text)
     return None
-
-
-BEGINNINGS = (b"BCI2000V=", b"HeaderLen=")
-
-_SAMPLES_A_READ = 1 << 14
-_BOOKKEEPING = re.compile(r"Running|Recording|\w*Time|__pad\d*")
-# A state that takes more values than this is a measurement, such as a cursor's position.
-_MOST_CODES = 64
-
-
-def open_bci2000(path: Path) -> Recording:
-    try:
-        header = read_header(path)
-    except InputError:
-        raise
-    except (LookupError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"{path} begins as a BCI2000 file does, but its header does not give the sizes and "
-            "the rate. Copy it again."
-        ) from error
-    n_times, rest = divmod(max(path.stat().st_size - header.size, 0), header.frame.itemsize)
-    if n_times and rest:
-        warn_cut_off(path, n_times / header.layout.sfreq)
-
-    def frames(start: int, stop: int) -> NDArray[Any]:
-        position = header.size + start * header.frame.itemsize
-        return np.fromfile(path, header.frame, min(stop, n_times) - start, offset=position)
-
-    def read(start: int, stop: int) -> Floats:
-        return ((frames(start, stop)["samples"] - header.offsets) * header.gains).T
-
-    starts = range(0, n_times, _SAMPLES_A_READ)
-    vectors = [frames(start, start + _SAMPLES_A_READ)["states"].copy() for start in starts]
-    events = tuple(_events(header, vectors))
-    return Recording(path.name, header.layout, n_times, read, events, header.date, header.subject)
-
-
-def _events(header: Bci2000Header, vectors: list[NDArray[np.uint8]]) -> Iterator[Annotation]:
-    """A stimulus goes by its code, as on a trigger line. Other states carry their name."""
-    for name, bits in header.states.items():
-        if _BOOKKEEPING.fullmatch(name) or not 0 < len(bits) <= 32:
-            continue
-        values = (
-            sum((piece[:, bit // 8] >> bit % 8 & 1) * 2.0**i for i, bit in enumerate(bits))
-            for piece in vectors
-        )
-        runs = trigger_runs(map(np.asarray, values)) or []
-        prefix = "" if name == "StimulusCode" else f"{name} "
-        if prefix and len({code for *_, code in runs}) > _MOST_CODES:
-            continue
-        for start, length, code in runs:
-            yield run_annotation(start, length, prefix + code_label(code), header.layout.sfreq)

@@ -28,12 +28,15 @@ log = logging.getLogger(__name__)
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 
+# MNE turns these into volts, and leaves the numbers of any other unit as they are.
+_CONVERTED_BY_MNE = ("uV", "\xb5V", "\x83\xcaV", "mV")
+
 
 @dataclass(frozen=True)
-class EdfSignal:
+class _Signal:
     label: str
     unit: str
-    samples_a_record: int
+    samples_per_record: int
 
     @property
     def is_annotations(self) -> bool:
@@ -41,8 +44,8 @@ class EdfSignal:
 
 
 @dataclass(frozen=True)
-class EdfHeader:
-    signals: tuple[EdfSignal, ...]
+class _Header:
+    signals: tuple[_Signal, ...]
     sample_bytes: int
     declared_records: int  # -1 if the recorder never came back to fill it in
     record_seconds: float
@@ -54,7 +57,7 @@ class EdfHeader:
 
     @property
     def record_bytes(self) -> int:
-        return self.sample_bytes * sum(signal.samples_a_record for signal in self.signals)
+        return self.sample_bytes * sum(signal.samples_per_record for signal in self.signals)
 
     @property
     def annotations_offset(self) -> int | None:
@@ -62,10 +65,30 @@ class EdfHeader:
         before = list(takewhile(lambda signal: not signal.is_annotations, self.signals))
         if len(before) == len(self.signals):
             return None
-        return self.sample_bytes * sum(signal.samples_a_record for signal in before)
+        return self.sample_bytes * sum(signal.samples_per_record for signal in before)
 
 
-def read_header(path: Path) -> EdfHeader:
+def open_edf(path: Path) -> Recording:
+    header = _read_header(path)
+    n_records = (path.stat().st_size - header.size) // header.record_bytes
+    if n_records < 1:
+        raise no_samples_error(path)
+    if n_records < header.declared_records:
+        warn_cut_off(path, n_records * header.record_seconds)
+    elif n_records > header.declared_records:
+        log.warning(f"{path.name} was not closed properly. All that it holds is read.")
+    signals = [signal for signal in header.signals if not signal.is_annotations]
+    raw = _read_raw(path)
+    if len({signal.samples_per_record for signal in signals}) == 1:
+        recording = _as_recording(path, raw, signals)
+    else:
+        recording = _at_one_rate(path, raw.ch_names, signals)
+    return (
+        _with_pauses(path, recording, header, n_records) if header.is_discontinuous else recording
+    )
+
+
+def _read_header(path: Path) -> _Header:
     """Parse the header, and refuse a file that cannot be what it describes."""
     try:
         header = _parse(path)
@@ -97,7 +120,7 @@ def read_header(path: Path) -> EdfHeader:
     return header
 
 
-def _parse(path: Path) -> EdfHeader:
+def _parse(path: Path) -> _Header:
     with path.open("rb") as file:
         fixed = file.read(256).decode("latin-1").replace("\0", " ")
         count = int(fixed[252:256])
@@ -109,11 +132,11 @@ def _parse(path: Path) -> EdfHeader:
         start = offset * count
         return [table[start + i * width : start + (i + 1) * width].strip() for i in range(count)]
 
-    signals = tuple(map(EdfSignal, column(0, 16), column(96, 8), map(int, column(216, 8))))
+    signals = tuple(map(_Signal, column(0, 16), column(96, 8), map(int, column(216, 8))))
     record_seconds = float(fixed[244:252])
-    if min(signal.samples_a_record for signal in signals) < 1 or not 0 <= record_seconds < 1e9:
+    if min(signal.samples_per_record for signal in signals) < 1 or not 0 <= record_seconds < 1e9:
         raise ValueError("impossible records")
-    return EdfHeader(
+    return _Header(
         signals,
         sample_bytes=3 if fixed.startswith("\xff") else 2,
         declared_records=int(fixed[236:244]),
@@ -122,7 +145,7 @@ def _parse(path: Path) -> EdfHeader:
     )
 
 
-def _is_out_of_step(path: Path, header: EdfHeader) -> bool:
+def _is_out_of_step(path: Path, header: _Header) -> bool:
     """Each record of EDF+ has its time in a fixed place, which shows whether bytes were added."""
     if (offset := header.annotations_offset) is None:
         return False
@@ -137,30 +160,6 @@ def _has_only_crlf(path: Path) -> bool:
     return content.count(b"\n") == content.count(b"\r\n") > 0
 
 
-# MNE turns these into volts, and leaves the numbers of any other unit as they are.
-_CONVERTED_BY_MNE = ("uV", "\xb5V", "\x83\xcaV", "mV")
-
-
-def open_edf(path: Path) -> Recording:
-    header = read_header(path)
-    n_records = (path.stat().st_size - header.size) // header.record_bytes
-    if n_records < 1:
-        raise no_samples_error(path)
-    if n_records < header.declared_records:
-        warn_cut_off(path, n_records * header.record_seconds)
-    elif n_records > header.declared_records:
-        log.warning(f"{path.name} was not closed properly. All that it holds is read.")
-    signals = [signal for signal in header.signals if not signal.is_annotations]
-    raw = _read_raw(path)
-    if len({signal.samples_a_record for signal in signals}) == 1:
-        recording = _as_recording(path, raw, signals)
-    else:
-        recording = _at_one_rate(path, raw.ch_names, signals)
-    return (
-        _with_pauses(path, recording, header, n_records) if header.is_discontinuous else recording
-    )
-
-
 def _read_raw(path: Path, **options: Any) -> Any:
     try:
         return mne_raw.read_raw(path, **options)
@@ -168,7 +167,7 @@ def _read_raw(path: Path, **options: Any) -> Any:
         return mne_raw.read_raw(path, encoding="latin1", **options)
 
 
-def _as_recording(path: Path, raw: Any, signals: list[EdfSignal]) -> Recording:
+def _as_recording(path: Path, raw: Any, signals: list[_Signal]) -> Recording:
     units = ["V" if signal.unit in _CONVERTED_BY_MNE else signal.unit for signal in signals]
     recording = mne_raw.as_recording(path, raw, units)
     if path.suffix.lower() != ".bdf" or "Status" not in raw.ch_names:
@@ -183,16 +182,16 @@ def _as_recording(path: Path, raw: Any, signals: list[EdfSignal]) -> Recording:
     return replace(recording, read=read)
 
 
-def _at_one_rate(path: Path, ch_names: list[str], signals: list[EdfSignal]) -> Recording:
+def _at_one_rate(path: Path, ch_names: list[str], signals: list[_Signal]) -> Recording:
     """Keep the EEG's rate. MNE would resample it to the highest, with artefacts at every piece."""
-    sizes = [signal.samples_a_record for signal in signals]
-    of_eeg = [s.samples_a_record for s in signals if channel_kind(s.label) == "eeg"]
+    sizes = [signal.samples_per_record for signal in signals]
+    of_eeg = [s.samples_per_record for s in signals if channel_kind(s.label) == "eeg"]
     main = Counter(sorted(of_eeg or sizes, reverse=True)).most_common(1)[0][0]
     parts = {}
     for size in set(sizes):
         others = [name for name, other in zip(ch_names, sizes, strict=True) if other != size]
         raw = _read_raw(path, exclude=others, exclude_after_unique=True)
-        parts[size] = _as_recording(path, raw, [s for s in signals if s.samples_a_record == size])
+        parts[size] = _as_recording(path, raw, [s for s in signals if s.samples_per_record == size])
     rows = {size: np.flatnonzero(np.equal(sizes, size)) for size in parts}
 
     def read(start: int, stop: int) -> Floats:
@@ -218,7 +217,7 @@ def _at_one_rate(path: Path, ch_names: list[str], signals: list[EdfSignal]) -> R
     return replace(parts[main], layout=layout, read=read)
 
 
-def _with_pauses(path: Path, recording: Recording, header: EdfHeader, n_records: int) -> Recording:
+def _with_pauses(path: Path, recording: Recording, header: _Header, n_records: int) -> Recording:
     """Put the pauses of an EDF+D file back. MNE joins its records as if there were none."""
     sfreq, length = recording.layout.sfreq, recording.n_times // n_records
     onsets = _record_onsets(path, header, n_records)
@@ -256,7 +255,7 @@ def _all_annotations(path: Path) -> Any:
             return mne.read_annotations(link.path if link else path, encoding="latin1")
 
 
-def _record_onsets(path: Path, header: EdfHeader, n_records: int) -> Floats:
+def _record_onsets(path: Path, header: _Header, n_records: int) -> Floats:
     """Each record's first annotation is its time; return those from the first record's."""
     onsets = np.empty(n_records)
     try:

@@ -13,11 +13,19 @@ from rtcomplexity._signal.time.timeline import place_recorded
 
 log = logging.getLogger(__name__)
 
-Reader = Callable[[int, int], Floats]
+_Reader = Callable[[int, int], Floats]
 
 # Gaps cost no memory, but every command would spend time on them.
 _MOST_LOST_SECONDS = 4 * 3600
 _MOST_LOST_RATIO = 10
+
+# Shares of the rate. No amplifier's clock is off by the first, and the second moves every band.
+_RATE_ERROR_TO_WARN = 0.02
+_RATE_ERROR_TO_REFUSE = 0.1
+# Over less time than this, jitter alone can look like another rate.
+_SECONDS_TO_JUDGE = 2.0
+# A clock that steps by an hour this often, and more than once a minute, is damaged.
+_MOST_LONG_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ class Grid:
     def positions(self, stored: Ints) -> Ints:
         return stored + self.lost[np.searchsorted(self.firsts[:-1], stored, "right") - 1]
 
-    def reader(self, read_stored: Reader, n_channels: int) -> Reader:
+    def reader(self, read_stored: _Reader, n_channels: int) -> _Reader:
         """Turn a reader of stored samples into a reader of the grid, with NaN in the gaps."""
         if len(self.lost) == 1:
             return read_stored
@@ -82,18 +90,11 @@ class Grid:
         return read
 
 
-_WORTH_A_WARNING = 0.02
-_CONTRADICTION = 0.1
-# Over less time than this, jitter alone can look like another rate.
-_SECONDS_TO_JUDGE = 2.0
-_MOST_LEAPS = 20
-
-
 def check_rate(name: str, sfreq: float, pace: Pace, *, is_settled: bool) -> None:
     """Object to a rate that the stamps contradict. One that the user settled gets a warning."""
-    if not (pace.differs_from(sfreq, _WORTH_A_WARNING) and pace.seconds >= _SECONDS_TO_JUDGE):
+    if not (pace.differs_from(sfreq, _RATE_ERROR_TO_WARN) and pace.seconds >= _SECONDS_TO_JUDGE):
         return
-    if pace.differs_from(sfreq, _CONTRADICTION) and not is_settled:
+    if pace.differs_from(sfreq, _RATE_ERROR_TO_REFUSE) and not is_settled:
         raise InputError(
             f"{name} declares {sfreq:g} Hz, but its time stamps show {pace.sfreq:.4g} Hz. Either "
             "samples were lost all along, or one of the two is wrong. Give the true rate with "
@@ -114,10 +115,10 @@ def place_samples(name: str, stamps: Floats, pace: Pace, sfreq: float) -> tuple[
         return Grid.unbroken(len(stamps)), Placement(stamps, [], [])
     placement = place_recorded(stamps, pace, sfreq)
     grid = Grid.from_gaps(len(stamps), placement.gaps)
-    n_leaps = sum(step.seconds > LONGEST_GAP for step in placement.steps)
-    if n_leaps > max(_MOST_LEAPS, len(stamps) / sfreq / 60):
+    n_long = sum(step.seconds > LONGEST_GAP for step in placement.steps)
+    if n_long > max(_MOST_LONG_STEPS, len(stamps) / sfreq / 60):
         raise InputError(
-            f"The time stamps of {name} put {n_leaps} gaps of an hour or so, or more, among its "
+            f"The time stamps of {name} put {n_long} gaps of an hour or so, or more, among its "
             "samples, so they must be damaged. Export the samples without them."
         )
     grid.report_gaps(name, sfreq, " A file cannot tell that from a clock that stepped forward.")

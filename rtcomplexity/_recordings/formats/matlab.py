@@ -34,8 +34,132 @@ _COMPLEX = 0x800
 # Flags, dimensions, a name and values; a sparse matrix also has its rows and columns.
 _PARTS_OF_CLASS = dict.fromkeys(range(4, 16), 4) | {5: 6}
 
+_Variables = dict[str, Any]
 
-def check_soundness(path: Path) -> None:
+# The variable that lists the events' samples, counting from 1, and the fields that may label them.
+_LISTS = (
+    (re.compile(r"(.*\bevents?\.)(latency|sample)"), ("value", "type")),  # EEGLAB, FieldTrip
+    (re.compile(r"(.*\bEVENT\.)POS"), ("TYP",)),  # BioSig
+    (re.compile(r"(.*\bmrk\.)pos"), ("y",)),  # BBCI
+)
+
+log = logging.getLogger(__name__)
+
+_RATE = re.compile(
+    r"(eeg)?(fs|sr|sf|srate|sfreq|fsamp(le)?|rate|samp(le|ling)?(rate|freq\w*))(eeg|hz)?"
+)
+_LABELS = re.compile(
+    r"labels?|clab|chans?|channels?|electrodes?|(ch|chan|channel|electrode)s?(name|label)s?"
+)
+_TIME = re.compile(r"t|times?|timestamps?")
+_EVENTS = re.compile(r"(?i)(^|\.)(mrk|mark\w*|events?|trig\w*|stim\w*|trials?|y)(\.|$)")
+_OTHER_KINDS = ("stim", "emg", "eog", "ecg")
+# An array this much smaller than the largest cannot be another recording.
+_MINOR = 0.5
+
+
+def open_matlab(path: Path, sfreq: float | None, choice: str = "") -> Recording:
+    """Open the largest array, or the variable named `choice`. Its longer side is time."""
+    variables = _read_variables(path)
+    name = _choose(path, variables, choice)
+    near = _nearest_first(variables, name)
+    rows = np.atleast_2d(variables[name])
+    rows = rows.T if len(rows) > rows.shape[1] else rows
+    check_size(path.name, len(rows), 1.0)
+    labels = _texts(near, _LABELS, len(rows)) or [""] * len(rows)
+    is_eeglab = any(_last_word(other) == "nbchan" for other in variables)
+    units = _texts(near, re.compile(r"(chan)?units?"), len(rows)) or [
+        MICROVOLTS if is_eeglab else ""
+    ] * len(rows)
+    if len(rows) == 1 and is_electrode(_last_word(name)):
+        labels = [name.rpartition(".")[2]]
+    columns = [
+        Column(label, "numbers", row, unit=unit)
+        for label, row, unit in zip(labels, rows.astype(float), units, strict=True)
+    ]
+    rates = (v for other, v in near if _RATE.fullmatch(_last_word(other)) and isinstance(v, Real))
+    table = SampleTable("", columns, any(labels), stated_rate=float(next(rates, 0)) or None)
+    columns += _columns_beside(variables, name, rows.shape, wants_time=not table.stated_rate)
+    table.events = list(_listed_events(variables, name, rows.shape[1]))
+    unread = [other for other in variables if _EVENTS.search(other) and other != name]
+    if unread and not table.events and not any(column.kind == "stim" for column in columns):
+        log.warning(
+            f"{path.name} may hold events in {listing(unread, 4)}, in a layout that we do not "
+            f"know. To use them, list them in {path.stem}_events.tsv."
+        )
+    return table_as_recording(path.name, table, sfreq)
+
+
+def open_eeglab(path: Path) -> Recording:
+    _check_soundness(path)
+    with explaining_mne_errors(path):
+        variables = read_mat(path, variable_names=["EEG", "nbchan", "trials"])
+        fields = variables.get("EEG", variables)
+        n_channels, n_trials = int(fields.get("nbchan", 1)), int(fields.get("trials", 1))
+    del variables, fields  # older files keep their samples in there
+    check_size(path.name, n_channels, 1.0)
+    if n_trials > 1:
+        raise epochs_error(path, n_trials)
+    return mne_raw.open_with_mne(path)
+
+
+def _choose(path: Path, variables: _Variables, choice: str) -> str:
+    arrays = {name: value for name, value in variables.items() if _is_numeric(value) and value.size}
+    largest = max((value.size for value in arrays.values()), default=0)
+    major = [name for name, value in arrays.items() if value.size > _MINOR * largest]
+    if not arrays:
+        raise InputError(f"{path} holds no matrix of samples, only: {listing(variables, 12)}.")
+    if choice:
+        major = [choice] if choice in arrays else major
+    else:  # a time, a marker or ICA's activations can be as long as one channel or as all
+        signals = [name for name in major if _could_be_eeg(name, arrays[name])] or major
+        major = signals[:1] if all(is_electrode(_last_word(n)) for n in signals) else signals
+    if arrays[major[0]].ndim > 2 or re.search(r"\btrial\.\d+$", major[0]):
+        raise epochs_error(path)
+    if len(major) > 1 or choice not in ("", major[0]):
+        shapes = (f"{name} ({' by '.join(map(str, arrays[name].shape))})" for name in major)
+        raise InputError(
+            f"{path.name} holds {listing(shapes, 12)}. Add the one that is the EEG to the file's "
+            f"name: '{path.name}#{major[0]}'."
+        )
+    return major[0]
+
+
+def _could_be_eeg(name: str, values: Any) -> bool:
+    word = _last_word(name)
+    is_other = _TIME.fullmatch(word) or word == "icaact" or channel_kind(word) in _OTHER_KINDS
+    return not is_other and not (values.ndim == 1 and is_codes(values.astype(float)))
+
+
+def _texts(variables: list[tuple[str, Any]], names: re.Pattern[str], count: int) -> list[str]:
+    """Return the first variable of such a name that has a text for each channel."""
+    for name, value in variables:
+        texts = value if isinstance(value, list) else [value]
+        is_whole = len(texts) == count and all(isinstance(text, str) for text in texts)
+        if is_whole and names.fullmatch(_last_word(name)):
+            return [text.strip() for text in texts]
+    return []
+
+
+def _columns_beside(
+    variables: _Variables, name: str, shape: tuple[int, ...], *, wants_time: bool
+) -> Iterator[Column]:
+    """Yield the vectors in the same structure that have a value for each sample."""
+    for other, values in variables.items():
+        parent, _, label = other.rpartition(".")
+        is_beside = other != name and parent == name.rpartition(".")[0]
+        if is_beside and _is_numeric(values) and values.shape == shape[1:]:
+            column = Column(label, "numbers", values.astype(float))
+            if is_codes(column.values):
+                column.kind = "stim"
+                column.name = label if channel_kind(label) != "misc" else f"Marker {label}"
+            elif not is_electrode(label):
+                column.kind = "misc"
+            if wants_time or not _TIME.fullmatch(_last_word(label)):
+                yield column
+
+
+def _check_soundness(path: Path) -> None:
     """Refuse a file whose elements have no known type, overrun or fail their checksum."""
     with path.open("rb") as file:
         if not (order := _BYTE_ORDERS.get(file.read(_HEADER_BYTES)[-4:])):
@@ -78,11 +202,8 @@ def _check_matrix(body: memoryview, order: str) -> None:
             raise ValueError("a matrix lacks a part")
 
 
-Variables = dict[str, Any]
-
-
-def read_variables(path: Path) -> Variables:
-    check_soundness(path)
+def _read_variables(path: Path) -> _Variables:
+    _check_soundness(path)
     try:
         with warnings.catch_warnings(action="ignore"):  # about classes that we have no use for
             content = read_mat(path, ignore_fields=["previous"])  # FieldTrip's history is huge
@@ -99,11 +220,11 @@ def read_variables(path: Path) -> Variables:
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, np.ndarray) and value.dtype.kind in "OUS":
         value = value.tolist()
-    elif is_numeric(value) and value.size == 1:
+    elif _is_numeric(value) and value.size == 1:
         value = value.item()
     if isinstance(value, dict):
         parts = {key: part for key, part in value.items() if not key.startswith("__")}
-    elif isinstance(value, list) and any(np.size(_numbers(v)) > 1 or _is_nested(v) for v in value):
+    elif isinstance(value, list) and any(map(_is_nested, value)):
         parts = {str(number): part for number, part in enumerate(value, 1)}
     else:
         yield name, value
@@ -112,24 +233,20 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from _flattened(f"{name}.{key}" if name else key, part)
 
 
-def _numbers(value: Any) -> Any:
-    return value if is_numeric(value) else ()
-
-
 def _is_nested(value: Any) -> bool:
-    return isinstance(value, dict | list)
+    return isinstance(value, dict | list) or (_is_numeric(value) and value.size > 1)
 
 
-def is_numeric(value: Any) -> bool:
+def _is_numeric(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "iufb"
 
 
-def last_word(name: str) -> str:
+def _last_word(name: str) -> str:
     """Return ``samplerate`` for ``header.Sample_Rate``."""
     return name.rpartition(".")[2].replace("_", "").lower()
 
 
-def nearest_first(variables: Variables, name: str) -> list[tuple[str, Any]]:
+def _nearest_first(variables: _Variables, name: str) -> list[tuple[str, Any]]:
     """Return the variables, starting with those in the same structure as the named one."""
     parent = name.split(".")[:-1]
 
@@ -141,22 +258,14 @@ def nearest_first(variables: Variables, name: str) -> list[tuple[str, Any]]:
     return sorted(variables.items(), key=lambda item: distance(item[0]))
 
 
-# The variable that lists the events' samples, counting from 1, and the fields that may label them.
-_LISTS = (
-    (re.compile(r"(.*\bevents?\.)(latency|sample)"), ("value", "type")),  # EEGLAB, FieldTrip
-    (re.compile(r"(.*\bEVENT\.)POS"), ("TYP",)),  # BioSig
-    (re.compile(r"(.*\bmrk\.)pos"), ("y",)),  # BBCI
-)
-
-
-def listed_events(variables: Variables, name: str, n_times: int) -> Iterator[RowEvent]:
+def _listed_events(variables: _Variables, name: str, n_times: int) -> Iterator[RowEvent]:
     """Yield the events of the matrix `name`, from the list that lies nearest to it."""
     if not (found := _find_list(variables, name)):
         return
     list_name, label_names = found
     # FieldTrip counts in the original file, of which the matrix may be a part.
     span = variables.get(name.removesuffix("trial") + "sampleinfo", ())
-    first = span.flat[0] if is_numeric(span) and span.size else 1
+    first = span.flat[0] if _is_numeric(span) and span.size else 1
     samples = _as_list(variables[list_name])
     fields = [_as_labels(variables.get(label_name), len(samples)) for label_name in label_names]
     for sample, *labels in zip(samples, *fields, strict=True):
@@ -165,12 +274,12 @@ def listed_events(variables: Variables, name: str, n_times: int) -> Iterator[Row
             yield RowEvent(row, next(filter(None, labels), "event"))
 
 
-def _find_list(variables: Variables, name: str) -> tuple[str, list[str]] | None:
+def _find_list(variables: _Variables, name: str) -> tuple[str, list[str]] | None:
     # BNCI Horizon's data sets have the samples in X, where each trial starts, and its class in y.
     parent = name.removesuffix("X")
     if parent != name and {f"{parent}trial", f"{parent}y"} <= variables.keys():
         return f"{parent}trial", [f"{parent}y"]
-    for other, _ in nearest_first(variables, name):
+    for other, _ in _nearest_first(variables, name):
         for pattern, fields in _LISTS:
             if match := pattern.fullmatch(other):
                 return other, [match[1] + field for field in fields]
@@ -182,7 +291,7 @@ def _as_list(value: Any) -> list[Any]:
 
 
 def _as_labels(value: Any, count: int) -> list[str]:
-    if is_numeric(value) and value.ndim == 2 and value.any():  # a row of 0 and 1 for each class
+    if _is_numeric(value) and value.ndim == 2 and value.any():  # a row of 0 and 1 for each class
         value = np.where(value.any(axis=0), value.argmax(axis=0) + 1, np.nan)
     labels = list(map(_as_label, _as_list(value)))
     return labels if len(labels) == count else [""] * count
@@ -192,119 +301,3 @@ def _as_label(value: Any) -> str:
     if isinstance(value, Real):
         return code_label(float(value)) if math.isfinite(value) else ""
     return value.strip() if isinstance(value, str) else ""
-
-
-log = logging.getLogger(__name__)
-
-_RATE = re.compile(
-    r"(eeg)?(fs|sr|sf|srate|sfreq|fsamp(le)?|rate|samp(le|ling)?(rate|freq\w*))(eeg|hz)?"
-)
-_LABELS = re.compile(
-    r"labels?|clab|chans?|channels?|electrodes?|(ch|chan|channel|electrode)s?(name|label)s?"
-)
-_TIME = re.compile(r"t|times?|timestamps?")
-_EVENTS = re.compile(r"(?i)(^|\.)(mrk|mark\w*|events?|trig\w*|stim\w*|trials?|y)(\.|$)")
-_OTHER_KINDS = ("stim", "emg", "eog", "ecg")
-# An array this much smaller than the largest cannot be another recording.
-_MINOR = 0.5
-
-
-def open_matlab(path: Path, sfreq: float | None, choice: str = "") -> Recording:
-    """Open the largest array, or the variable named `choice`. Its longer side is time."""
-    variables = read_variables(path)
-    name = _choose(path, variables, choice)
-    near = nearest_first(variables, name)
-    rows = np.atleast_2d(variables[name])
-    rows = rows.T if len(rows) > rows.shape[1] else rows
-    check_size(path.name, len(rows), 1.0)
-    labels = _texts(near, _LABELS, len(rows)) or [""] * len(rows)
-    is_eeglab = any(last_word(other) == "nbchan" for other in variables)
-    units = _texts(near, re.compile(r"(chan)?units?"), len(rows)) or [
-        MICROVOLTS if is_eeglab else ""
-    ] * len(rows)
-    if len(rows) == 1 and is_electrode(last_word(name)):
-        labels = [name.rpartition(".")[2]]
-    columns = [
-        Column(label, "numbers", row, unit=unit)
-        for label, row, unit in zip(labels, rows.astype(float), units, strict=True)
-    ]
-    rates = (v for other, v in near if _RATE.fullmatch(last_word(other)) and isinstance(v, Real))
-    table = SampleTable("", columns, any(labels), stated_rate=float(next(rates, 0)) or None)
-    columns += _columns_beside(variables, name, rows.shape, wants_time=not table.stated_rate)
-    table.events = list(listed_events(variables, name, rows.shape[1]))
-    unread = [other for other in variables if _EVENTS.search(other) and other != name]
-    if unread and not table.events and not any(column.kind == "stim" for column in columns):
-        log.warning(
-            f"{path.name} may hold events in {listing(unread, 4)}, in a layout that we do not "
-            f"know. To use them, list them in {path.stem}_events.tsv."
-        )
-    return table_as_recording(path.name, table, sfreq)
-
-
-def _choose(path: Path, variables: Variables, choice: str) -> str:
-    arrays = {name: value for name, value in variables.items() if is_numeric(value) and value.size}
-    largest = max((value.size for value in arrays.values()), default=0)
-    major = [name for name, value in arrays.items() if value.size > _MINOR * largest]
-    if not arrays:
-        raise InputError(f"{path} holds no matrix of samples, only: {listing(variables, 12)}.")
-    if choice:
-        major = [choice] if choice in arrays else major
-    else:  # a time, a marker or ICA's activations can be as long as one channel or as all
-        signals = [name for name in major if _could_be_eeg(name, arrays[name])] or major
-        major = signals[:1] if all(is_electrode(last_word(n)) for n in signals) else signals
-    if arrays[major[0]].ndim > 2 or re.search(r"\btrial\.\d+$", major[0]):
-        raise epochs_error(path)
-    if len(major) > 1 or choice not in ("", major[0]):
-        shapes = (f"{name} ({' by '.join(map(str, arrays[name].shape))})" for name in major)
-        raise InputError(
-            f"{path.name} holds {listing(shapes, 12)}. Add the one that is the EEG to the file's "
-            f"name: '{path.name}#{major[0]}'."
-        )
-    return major[0]
-
-
-def _could_be_eeg(name: str, values: Any) -> bool:
-    word = last_word(name)
-    is_other = _TIME.fullmatch(word) or word == "icaact" or channel_kind(word) in _OTHER_KINDS
-    return not is_other and not (values.ndim == 1 and is_codes(values.astype(float)))
-
-
-def _texts(variables: list[tuple[str, Any]], names: re.Pattern[str], count: int) -> list[str]:
-    """Return the first variable of such a name that has a text for each channel."""
-    for name, value in variables:
-        texts = value if isinstance(value, list) else [value]
-        is_whole = len(texts) == count and all(isinstance(text, str) for text in texts)
-        if is_whole and names.fullmatch(last_word(name)):
-            return [text.strip() for text in texts]
-    return []
-
-
-def _columns_beside(
-    variables: Variables, name: str, shape: tuple[int, ...], *, wants_time: bool
-) -> Iterator[Column]:
-    """Yield the vectors in the same structure that have a value for each sample."""
-    for other, values in variables.items():
-        parent, _, label = other.rpartition(".")
-        is_beside = other != name and parent == name.rpartition(".")[0]
-        if is_beside and is_numeric(values) and values.shape == shape[1:]:
-            column = Column(label, "numbers", values.astype(float))
-            if is_codes(column.values):
-                column.kind = "stim"
-                column.name = label if channel_kind(label) != "misc" else f"Marker {label}"
-            elif not is_electrode(label):
-                column.kind = "misc"
-            if wants_time or not _TIME.fullmatch(last_word(label)):
-                yield column
-
-
-def open_eeglab(path: Path) -> Recording:
-    check_soundness(path)
-    with explaining_mne_errors(path):
-        variables = read_mat(path, variable_names=["EEG", "nbchan", "trials"])
-        fields = variables.get("EEG", variables)
-        n_channels, n_trials = int(fields.get("nbchan", 1)), int(fields.get("trials", 1))
-    del variables, fields  # older files keep their samples in there
-    check_size(path.name, n_channels, 1.0)
-    if n_trials > 1:
-        raise epochs_error(path, n_trials)
-    return mne_raw.open_with_mne(path)

@@ -11,7 +11,6 @@ import numpy as np
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.limits import MAX_CHANNELS, MAX_EVENTS_BYTES, MAX_SETTINGS_BYTES, check_size
 from rtcomplexity._core.text import read_text
-from rtcomplexity._recordings.formats import files as stand_ins
 from rtcomplexity._recordings.formats import mne_raw
 from rtcomplexity._recordings.formats.files import (
     StandIn,
@@ -19,14 +18,20 @@ from rtcomplexity._recordings.formats.files import (
     epochs_error,
     linked,
     no_samples_error,
+    patched,
 )
 from rtcomplexity._recordings.recording import Recording
 
 _SETUP_BYTES, _ELECTRODE_BYTES = 900, 75
 _N_CHANNELS_AT, _N_TIMES_AT, _EVENT_TABLE_AT = 370, 864, 886
 _EMPTY_EVENT_TABLE = b"\x02" + bytes(8)
+# A few seconds from the middle of the file show the width of a sample.
 _SAMPLES_TO_JUDGE = 2000
 _LARGEST_POSITION = 2e9  # the header keeps positions in 32 bits
+
+# Curry's code for its compressed format.
+_COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
+_AN_EVENT = re.compile(r"NUMBER_LIST START_LIST.*\n\s*\d")
 
 
 def open_neuroscan(path: Path) -> Recording:
@@ -54,9 +59,7 @@ def open_neuroscan(path: Path) -> Recording:
     copy = None
     if is_cut_off:  # MNE needs the event table, which comes last
         end = start + n_held * width * n_channels
-        copy = stand_ins.patched(
-            path, {_EVENT_TABLE_AT: struct.pack("<I", end)}, end, _EMPTY_EVENT_TABLE
-        )
+        copy = patched(path, {_EVENT_TABLE_AT: struct.pack("<I", end)}, end, _EMPTY_EVENT_TABLE)
     raw = mne_raw.read_raw(
         path,
         mne.io.read_raw_cnt,
@@ -83,10 +86,6 @@ def _sample_width(path: Path, start: int, n_channels: int, n_bytes: int) -> int:
     steps = np.diff(halves.reshape(n_times, n_channels, 2).astype(float), axis=0)
     lower, upper = np.mean(np.abs(steps) > 1, axis=(0, 1))
     return 4 if upper < 0.1 * lower else 2
-
-
-_COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
-_AN_EVENT = re.compile(r"NUMBER_LIST START_LIST.*\n\s*\d")
 
 
 def open_curry(path: Path) -> Recording:

@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,70 +19,11 @@ from rtcomplexity._core.limits import MAX_SETTINGS_BYTES, MAX_TEXT_RECORDING_BYT
 from rtcomplexity._core.schema import validated
 from rtcomplexity._core.text import MISSING, read_lines, read_text
 from rtcomplexity._detection.settings import load_settings
+from rtcomplexity._recordings.formats.text.cells import unguarded
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session import files
 from rtcomplexity._recordings.session.files import RECORDING, LogEntry, SavedEvent, SessionInfo
 from rtcomplexity._recordings.session.xdf_writer import first_stamp
-
-_GUARD_AGAINST_FORMULAS = re.compile(r"^'(?=[=+@\"-])")
-
-
-def read_rows(path: Path, **kinds: type) -> list[list[float | str]]:
-    """Return the named columns of each row, as `float` or `str`."""
-    with _explaining_damage(path):
-        rows = _cells(path)
-        header = next(rows)
-        columns = [(header.index(name), kind) for name, kind in kinds.items()]
-        return [
-            [(_number if kind is float else _text)(row[index]) for index, kind in columns]
-            for row in rows
-        ]
-
-
-def read_columns(path: Path, required: Sequence[str]) -> dict[str, Floats]:
-    """Return every column of a table of numbers, by name."""
-    with _explaining_damage(path):
-        rows = _cells(path)
-        header = next(rows)
-        if not set(required) <= set(header):
-            raise ValueError
-        values = np.fromiter((_number(cell) for row in rows for cell in row), np.float64)
-        return dict(zip(header, values.reshape(-1, len(header)).T, strict=True))
-
-
-def _cells(path: Path) -> Iterator[list[str]]:
-    n_columns = 0
-    for line in read_lines(path, MAX_TEXT_RECORDING_BYTES):
-        if line.endswith("\n") and line.strip():
-            cells = line[:-1].split("\t")
-            n_columns = n_columns or len(cells)
-            if len(cells) != n_columns:
-                raise ValueError
-            yield cells
-
-
-def _number(cell: str) -> float:
-    return math.nan if cell == MISSING else float(cell)
-
-
-def _text(cell: str) -> str:
-    return _GUARD_AGAINST_FORMULAS.sub("", cell)
-
-
-@contextmanager
-def _explaining_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, StopIteration):
-        raise damaged(path) from None
-
-
-def damaged(path: Path) -> InputError:
-    return InputError(
-        f"{path} is missing, or not as the session wrote it. Restore it, or give --config or "
-        "--model to detect afresh."
-    )
-
 
 logger = logging.getLogger(__name__)
 
@@ -109,10 +49,6 @@ class SessionPart:
     def started(self) -> datetime:
         return datetime.fromisoformat(self.info.started).astimezone()
 
-    def described(self, recording: Recording) -> Recording:
-        """Give the part's samples its date and its subject."""
-        return replace(recording, date=self.started, subject=self.info.subject)
-
     def detectors(self) -> list[SavedDetector]:
         if self.info.format_version == 1:
             has_model = (self.folder / files.MODEL).exists()
@@ -121,7 +57,7 @@ class SessionPart:
         else:
             rows = self._timed_rows(files.DETECTORS, name=str, model=str)
         if not rows:
-            raise damaged(self.folder / files.DETECTORS)
+            raise _damaged(self.folder / files.DETECTORS)
         return [self._detector(number, *row) for number, row in enumerate(rows, 1)]
 
     def thresholds(self) -> list[tuple[float, float]]:
@@ -133,12 +69,12 @@ class SessionPart:
         path, kinds = self.folder / files.EVENTS, dict(SavedEvent.__annotations__)
         if self.info.format_version == 1:
             del kinds["delivery"]
-            return [SavedEvent._make([*row, "sent"]) for row in read_rows(path, **kinds)]
-        return [SavedEvent._make(row) for row in read_rows(path, **kinds)]
+            return [SavedEvent._make([*row, "sent"]) for row in _read_rows(path, **kinds)]
+        return [SavedEvent._make(row) for row in _read_rows(path, **kinds)]
 
     def traces(self) -> dict[str, Floats]:
         """Return the live traces by column."""
-        return read_columns(self.folder / files.TRACES, ("time", "p_value", "score", "flagged"))
+        return _read_columns(self.folder / files.TRACES, ("time", "p_value", "score", "flagged"))
 
     def log(self) -> list[LogEntry]:
         """Return the changes of arming, the notes and what the triggers did, in order of time."""
@@ -159,9 +95,9 @@ class SessionPart:
         return [name for name in names if name not in emg]
 
     def _timed_rows(self, table: str, **kinds: type) -> list[Any]:
-        rows: list[Any] = read_rows(self.folder / table, time=float, **kinds)
+        rows: list[Any] = _read_rows(self.folder / table, time=float, **kinds)
         if not all(isinstance(cell, str) or math.isfinite(cell) for row in rows for cell in row):
-            raise damaged(self.folder / table)
+            raise _damaged(self.folder / table)
         return rows
 
     def _detector(self, number: int, time: float, name: str, model: str) -> SavedDetector:
@@ -278,3 +214,56 @@ def _common_layout(
         )
     rows = [[every.index(channel) for channel in part] for part in channels]
     return Layout(layouts[0].sfreq, names, types, units), rows
+
+
+def _read_rows(path: Path, **kinds: type) -> list[list[float | str]]:
+    """Return the named columns of each row, as `float` or `str`."""
+    with _explaining_damage(path):
+        rows = _cells(path)
+        header = next(rows)
+        columns = [(header.index(name), kind) for name, kind in kinds.items()]
+        return [
+            [(_number if kind is float else unguarded)(row[index]) for index, kind in columns]
+            for row in rows
+        ]
+
+
+def _read_columns(path: Path, required: Sequence[str]) -> dict[str, Floats]:
+    """Return every column of a table of numbers, by name."""
+    with _explaining_damage(path):
+        rows = _cells(path)
+        header = next(rows)
+        if not set(required) <= set(header):
+            raise ValueError
+        values = np.fromiter((_number(cell) for row in rows for cell in row), np.float64)
+        return dict(zip(header, values.reshape(-1, len(header)).T, strict=True))
+
+
+def _cells(path: Path) -> Iterator[list[str]]:
+    n_columns = 0
+    for line in read_lines(path, MAX_TEXT_RECORDING_BYTES):
+        if line.endswith("\n") and line.strip():
+            cells = line[:-1].split("\t")
+            n_columns = n_columns or len(cells)
+            if len(cells) != n_columns:
+                raise ValueError
+            yield cells
+
+
+def _number(cell: str) -> float:
+    return math.nan if cell == MISSING else float(cell)
+
+
+@contextmanager
+def _explaining_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, StopIteration):
+        raise _damaged(path) from None
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is missing, or not as the session wrote it. Restore it, or give --config or "
+        "--model to detect afresh."
+    )

@@ -4,8 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from rtcomplexity._core.channels import MOTOR_GRID, electrode_names, find_channels
-from rtcomplexity._core.channels import electrodes as cap_tables
+from rtcomplexity._core.channels import MOTOR_GRID, electrode_names, electrodes, find_channels
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.montage import choose_montage
@@ -36,7 +35,7 @@ def labels_at(montage, indices):
 @pytest.mark.parametrize("size", [128, 160, 256])
 def test_biosemis_positions_lie_within_9_degrees_in_mnes_montage(size):
     cap, standard = directions(f"biosemi{size}"), directions("biosemi64")
-    for label, position in cap_tables.BIOSEMI[size].items():
+    for label, position in electrodes.BIOSEMI[size].items():
         assert cap[label] @ standard[position] > np.cos(np.radians(9)), position
 
 
@@ -51,7 +50,7 @@ def test_egis_positions_lie_within_14_degrees_in_mnes_montage(size, name):
     is_renamed = "colin27_1005" in mne.channels.get_builtin_montages()
     standard = directions("colin27_1005" if is_renamed else "standard_1005")
     net = directions(f"GSN-HydroCel-{name}")
-    for label, position in cap_tables.EGI[size].items():
+    for label, position in electrodes.EGI[size].items():
         assert net.get(label, net["Cz"]) @ standard[position] > np.cos(np.radians(14)), position
 
 

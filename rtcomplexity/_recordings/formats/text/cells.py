@@ -24,6 +24,8 @@ _GROUPED = {
 }
 _TIME_OF_DAY = re.compile(r"(?<![\d:+])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 
+_LINES_ABOVE_HEADER = 100
+
 
 def split(line: str, delimiter: str) -> list[str]:
     """Return the cells of one line, unquoted but not yet trimmed."""
@@ -55,6 +57,11 @@ def is_note(row: Sequence[str]) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
+
+
+def unguarded(cell: str) -> str:
+    """Take off the apostrophe that our tables put before what a spreadsheet would run."""
+    return re.sub(r"^'(?=[=+@\"-])", "", cell)
 
 
 def to_number(cell: str, decimal_mark: str) -> float | None:
@@ -100,9 +107,6 @@ def find_decimal_mark(name: str, cells: Iterable[str], delimiter: str) -> str:
         f"In {name}, '{doubtful}' could mean {doubtful.replace(',', '.')} or "
         f"{doubtful.replace(',', '')}. Save it with decimal points and no thousands separators."
     )
-
-
-_LINES_ABOVE_HEADER = 100
 
 
 class NamedRows(NamedTuple):

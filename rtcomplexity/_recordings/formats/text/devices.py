@@ -16,102 +16,14 @@ from rtcomplexity._recordings.recording import MICROVOLTS
 log = logging.getLogger(__name__)
 
 # By the number of columns before the time stamp: those that are EEG, and the rate.
-_BOARDS = {
+_BRAINFLOW_BOARDS = {
     13: (range(1, 5), 200.0),  # OpenBCI Ganglion
     17: (range(8), 250.0),  # g.tec Unicorn
     22: (range(1, 9), 250.0),  # OpenBCI Cyton
     30: (range(1, 17), 125.0),  # OpenBCI Cyton with Daisy
 }
-_WITH_OLD_FILES = (22, 30)
+_BOARDS_WITH_OLD_FILES = (22, 30)
 _UNICORN, _UNICORN_COUNTER = 17, 15
-
-
-def name_brainflow_columns(name: str, table: SampleTable) -> None:
-    """Name and type the columns if the table is BrainFlow's, also after pandas has saved it."""
-    columns = table.columns
-    if table.has_header:
-        columns = columns if columns[0].name else columns[1:]  # pandas's index has no name
-        if not counts_up([column.name for column in columns]):
-            return
-    if (time_at := _place_of_time(columns)) is None:
-        return
-    for column, role in zip(columns[time_at:], ("Timestamp", "Marker"), strict=False):
-        column.name = role
-    if time_at not in _BOARDS or (
-        time_at == _UNICORN and not is_counter(columns[_UNICORN_COUNTER].values)
-    ):
-        log.warning(
-            f"{name} looks like a BrainFlow file from a board that we do not know. If some of its "
-            "columns are not EEG, call them AUX in --labels."
-        )
-        if rises(columns[0].values):
-            columns[0].name, columns[0].kind = "Package", "misc"
-        return
-    eeg, table.board_rate = _BOARDS[time_at]
-    for index, column in enumerate(columns[:time_at]):
-        if index in eeg:
-            column.name, column.kind, column.unit = f"EEG {eeg.index(index) + 1}", "eeg", MICROVOLTS
-        else:
-            column.name, column.kind = f"Other {index}" if index else "Package", "misc"
-
-
-def _place_of_time(columns: list[Column]) -> int | None:
-    """A marker column follows the time, except in the files of early versions."""
-    last = len(columns) - 1
-    if last > 3 and is_unix_time(columns[-2].values):
-        return last - 1
-    if last in _WITH_OLD_FILES and is_unix_time(columns[-1].values):
-        packages = columns[0].values
-        return last if is_counter(packages) and packages.max() < 256 else None
-    return None
-
-
-def take_mind_monitor_events(table: SampleTable, by_name: dict[str, Column]) -> None:
-    """A marker, a blink or a jaw clench has a row to itself. It goes to the next sample."""
-    notes = by_name.get("elements", table.columns[-1])
-    is_sample = np.ones(len(notes.values), dtype=bool)
-    is_sample[list(notes.words)] = np.isfinite(by_name["raw tp9"].values[list(notes.words)])
-    next_samples = np.minimum(np.cumsum(is_sample) - is_sample, is_sample.sum() - 1)
-    table.events += [RowEvent(int(next_samples[row]), note) for row, note in notes.words.items()]
-    notes.words = {}
-    table.keep_rows(is_sample)
-
-
-def take_openvibe_events(table: SampleTable, by_name: dict[str, Column]) -> None:
-    """Colons join the events of one row. An event's date can lie some rows from its own."""
-    time = next((c for name, c in by_name.items() if name.startswith("time")), table.columns[0])
-    if rate := re.fullmatch(r"time:\s*(\d+(?:\.\d+)?)\s*hz", time.name, re.IGNORECASE):
-        table.stated_rate = float(rate[1])
-    absent = Column("", "blank", np.full(len(time.values), np.nan))
-    described = [by_name.get(f"event {what}", absent) for what in ("id", "date", "duration")]
-    codes = described[0]
-    for row in sorted({*np.flatnonzero(np.isfinite(codes.values)).tolist(), *codes.words}):
-        labels, dates, durations = (_joined(column, row) for column in described)
-        for index, label in enumerate(labels):
-            date, duration = _number_at(dates, index), _number_at(durations, index)
-            is_dated = len(dates) == len(labels) and time.values[0] <= date <= time.values[-1]
-            at = _nearest_row(time, date) if is_dated else row
-            table.events.append(RowEvent(at, label, duration if 0 < duration < np.inf else 0.0))
-    table.columns = [c for c in table.columns if all(c is not other for other in described)]
-
-
-def _joined(column: Column, row: int) -> list[str]:
-    if row in column.words:
-        return [part.strip() for part in column.words[row].split(":")]
-    value = float(column.values[row])
-    return [code_label(value) if value % 1 == 0 else repr(value)]
-
-
-def _number_at(texts: list[str], index: int) -> float:
-    number = cells.to_number(texts[index].replace(",", "."), ".") if index < len(texts) else None
-    return np.nan if number is None else number
-
-
-def _nearest_row(time: Column, date: float) -> int:
-    after = int(np.searchsorted(time.values, date))
-    is_before = after > 0 and date - time.values[after - 1] < time.values[after] - date
-    return after - 1 if is_before else after
-
 
 _UNICORN_RATE = 250.0
 _DECLARED_RATE = re.compile(
@@ -119,13 +31,6 @@ _DECLARED_RATE = re.compile(
     r"(?:eeg_)?(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(k?)",
     re.IGNORECASE,
 )
-
-
-def declared_rate(table: SampleTable) -> float | None:
-    """Return the rate that the lines above the table state, as OpenBCI's and Emotiv's do."""
-    if table.stated_rate or not (match := _DECLARED_RATE.search(table.preamble)):
-        return table.stated_rate
-    return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
 
 
 def apply_device_conventions(name: str, table: SampleTable) -> None:
@@ -139,9 +44,9 @@ def apply_device_conventions(name: str, table: SampleTable) -> None:
         _only_electrodes_are_eeg(table)
     elif "raw tp9" in by_name and by_name.keys() & {"elements", "timestamp"}:
         _only_electrodes_are_eeg(table)
-        take_mind_monitor_events(table, by_name)
+        _take_mind_monitor_events(table, by_name)
     elif {"event id", "event date"} <= by_name.keys():
-        take_openvibe_events(table, by_name)
+        _take_openvibe_events(table, by_name)
     elif rate := by_name.get("sampling rate"):  # OpenViBE 1 fills it in the first row only
         table.stated_rate = float(rate.values[0]) if rate.values[0] > 0 else None
         table.columns = [column for column in table.columns if column is not rate]
@@ -149,7 +54,14 @@ def apply_device_conventions(name: str, table: SampleTable) -> None:
         log.info(f"{name} comes from a g.tec Unicorn, which samples at {_UNICORN_RATE:g} Hz.")
         table.stated_rate = _UNICORN_RATE
     else:
-        name_brainflow_columns(name, table)
+        _name_brainflow_columns(name, table)
+
+
+def declared_rate(table: SampleTable) -> float | None:
+    """Return the rate that the lines above the table state, as OpenBCI's and Emotiv's do."""
+    if table.stated_rate or not (match := _DECLARED_RATE.search(table.preamble)):
+        return table.stated_rate
+    return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
 
 
 def _openbci(table: SampleTable) -> None:
@@ -187,3 +99,90 @@ def _only_electrodes_are_eeg(table: SampleTable) -> None:
             column.kind, column.unit = "eeg", MICROVOLTS
         elif not column.name.lower().startswith("marker"):
             column.kind = "misc"
+
+
+def _name_brainflow_columns(name: str, table: SampleTable) -> None:
+    """BrainFlow writes no header, so the width tells the board, also once pandas has saved it."""
+    columns = table.columns
+    if table.has_header:
+        columns = columns if columns[0].name else columns[1:]  # pandas's index has no name
+        if not counts_up([column.name for column in columns]):
+            return
+    if (time_at := _place_of_time(columns)) is None:
+        return
+    for column, role in zip(columns[time_at:], ("Timestamp", "Marker"), strict=False):
+        column.name = role
+    if time_at not in _BRAINFLOW_BOARDS or (
+        time_at == _UNICORN and not is_counter(columns[_UNICORN_COUNTER].values)
+    ):
+        log.warning(
+            f"{name} looks like a BrainFlow file from a board that we do not know. If some of its "
+            "columns are not EEG, call them AUX in --labels."
+        )
+        if rises(columns[0].values):
+            columns[0].name, columns[0].kind = "Package", "misc"
+        return
+    eeg, table.board_rate = _BRAINFLOW_BOARDS[time_at]
+    for index, column in enumerate(columns[:time_at]):
+        if index in eeg:
+            column.name, column.kind, column.unit = f"EEG {eeg.index(index) + 1}", "eeg", MICROVOLTS
+        else:
+            column.name, column.kind = f"Other {index}" if index else "Package", "misc"
+
+
+def _place_of_time(columns: list[Column]) -> int | None:
+    """A marker column follows the time, except in the files of early versions."""
+    last = len(columns) - 1
+    if last > 3 and is_unix_time(columns[-2].values):
+        return last - 1
+    if last in _BOARDS_WITH_OLD_FILES and is_unix_time(columns[-1].values):
+        packages = columns[0].values
+        return last if is_counter(packages) and packages.max() < 256 else None
+    return None
+
+
+def _take_mind_monitor_events(table: SampleTable, by_name: dict[str, Column]) -> None:
+    """A marker, a blink or a jaw clench has a row to itself. It goes to the next sample."""
+    notes = by_name.get("elements", table.columns[-1])
+    is_sample = np.ones(len(notes.values), dtype=bool)
+    is_sample[list(notes.words)] = np.isfinite(by_name["raw tp9"].values[list(notes.words)])
+    next_samples = np.minimum(np.cumsum(is_sample) - is_sample, is_sample.sum() - 1)
+    table.events += [RowEvent(int(next_samples[row]), note) for row, note in notes.words.items()]
+    notes.words = {}
+    table.keep_rows(is_sample)
+
+
+def _take_openvibe_events(table: SampleTable, by_name: dict[str, Column]) -> None:
+    """Colons join the events of one row. An event's date can lie some rows from its own."""
+    time = next((c for name, c in by_name.items() if name.startswith("time")), table.columns[0])
+    if rate := re.fullmatch(r"time:\s*(\d+(?:\.\d+)?)\s*hz", time.name, re.IGNORECASE):
+        table.stated_rate = float(rate[1])
+    absent = Column("", "blank", np.full(len(time.values), np.nan))
+    described = [by_name.get(f"event {what}", absent) for what in ("id", "date", "duration")]
+    codes = described[0]
+    for row in sorted({*np.flatnonzero(np.isfinite(codes.values)).tolist(), *codes.words}):
+        labels, dates, durations = (_joined(column, row) for column in described)
+        for index, label in enumerate(labels):
+            date, duration = _number_at(dates, index), _number_at(durations, index)
+            is_dated = len(dates) == len(labels) and time.values[0] <= date <= time.values[-1]
+            at = _nearest_row(time, date) if is_dated else row
+            table.events.append(RowEvent(at, label, duration if 0 < duration < np.inf else 0.0))
+    table.columns = [c for c in table.columns if all(c is not other for other in described)]
+
+
+def _joined(column: Column, row: int) -> list[str]:
+    if row in column.words:
+        return [part.strip() for part in column.words[row].split(":")]
+    value = float(column.values[row])
+    return [code_label(value) if value % 1 == 0 else repr(value)]
+
+
+def _number_at(texts: list[str], index: int) -> float:
+    number = cells.to_number(texts[index].replace(",", "."), ".") if index < len(texts) else None
+    return np.nan if number is None else number
+
+
+def _nearest_row(time: Column, date: float) -> int:
+    after = int(np.searchsorted(time.values, date))
+    is_before = after > 0 and date - time.values[after - 1] < time.values[after] - date
+    return after - 1 if is_before else after

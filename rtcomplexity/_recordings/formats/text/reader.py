@@ -29,12 +29,68 @@ from rtcomplexity._signal.time.stamps import Pace, find_unit, measure_pace, roug
 
 log = logging.getLogger(__name__)
 
+# In Hz. Devices write band powers at up to 10 Hz, and no EEG this slowly.
 _SLOWEST_EEG = 20.0
 _DAY = 86_400.0
 _UNIT_NAMES = {1.0: r"s|secs?|seconds", 1e3: r"ms|msec|millis\w*", 1e6: r"[uµμ]s|micros\w*"}
 
 
-def find_timing(name: str, table: SampleTable, given: float | None) -> tuple[float, Grid]:
+def open_text(path: Path, sfreq: float | None) -> Recording:
+    table = read_table(path)
+    if {"onset", "duration"} <= {column.name.lower() for column in table.columns}:
+        raise InputError(f"{path.name} is a list of events. Give the recording that it belongs to.")
+    return table_as_recording(path.name, table, sfreq)
+
+
+@np.errstate(invalid="ignore", over="ignore")  # a cell may hold infinity
+def table_as_recording(name: str, table: SampleTable, sfreq: float | None) -> Recording:
+    """Find the time, the events and the channels of a table, from a text file or not."""
+    apply_device_conventions(name, table)
+    columns = table.columns
+    if not columns or not len(columns[0].values):
+        raise InputError(f"{name} holds no samples. Export it again.")
+    for column in columns:
+        classify(column, is_alone=len(columns) == 1)
+    sfreq, grid = _find_timing(name, table, sfreq)
+    annotations = tuple(
+        annotation
+        for column in columns
+        if channel_kind(column.name, column.kind) == "stim"
+        for annotation in _written_markers(column, grid, sfreq)
+    ) + tuple(Annotation(grid.position(e.row) / sfreq, e.duration, e.label) for e in table.events)
+    # Dates and words are no channels, and neither is a column with no name and nothing in it.
+    channels = [
+        column
+        for column in columns
+        if column.content != "clock"
+        and (np.isfinite(column.values).any() or (column.name and column.content == "numbers"))
+    ]
+    scales, units = to_microvolts([column.unit for column in channels])
+
+    def read(start: int, stop: int) -> Floats:
+        return np.array([column.values[start:stop] for column in channels]) * scales
+
+    layout = Layout(
+        sfreq,
+        tuple(column.name for column in channels),
+        tuple("misc" if column.kind == TIME else column.kind for column in channels),
+        units,
+    )
+    return Recording(name, layout, grid.n_times, grid.reader(read, len(channels)), annotations)
+
+
+def _written_markers(column: Column, grid: Grid, sfreq: float) -> Iterator[Annotation]:
+    """Yield the markers that are words. One repeated down the rows marks a stretch."""
+    rows = enumerate(column.words.items())
+    for (_, label), run in groupby(rows, lambda item: (item[1][0] - item[0], item[1][1])):
+        held = [row for _, (row, _) in run]
+        if len(held) == len(column.values):  # such as the subject's name
+            return
+        start, last = grid.position(held[0]), grid.position(held[-1])
+        yield run_annotation(start, last - start + 1, label, sfreq)
+
+
+def _find_timing(name: str, table: SampleTable, given: float | None) -> tuple[float, Grid]:
     """Return the rate and the grid. The user's rate comes first, then the file's own word."""
     sfreq, unbroken = given or declared_rate(table), Grid.unbroken(len(table.columns[0].values))
     clocks = [c for c in table.columns if c.kind == TIME and rough_rate(c.values) > 0]
@@ -93,58 +149,3 @@ def _in_seconds(clock: Column, sfreq: float | None) -> Floats | None:
         return values
     # Steps of 1 may count samples, and steps of 100 may be anything; those between are ms.
     return values / 1e3 if rate > 0.02 and abs(rate - 1) > 0.01 else None
-
-
-def open_text(path: Path, sfreq: float | None) -> Recording:
-    table = read_table(path)
-    if {"onset", "duration"} <= {column.name.lower() for column in table.columns}:
-        raise InputError(f"{path.name} is a list of events. Give the recording that it belongs to.")
-    return table_as_recording(path.name, table, sfreq)
-
-
-@np.errstate(invalid="ignore", over="ignore")  # a cell may hold infinity
-def table_as_recording(name: str, table: SampleTable, sfreq: float | None) -> Recording:
-    """Find the time, the events and the channels of a table, from a text file or not."""
-    apply_device_conventions(name, table)
-    columns = table.columns
-    if not columns or not len(columns[0].values):
-        raise InputError(f"{name} holds no samples. Export it again.")
-    for column in columns:
-        classify(column, is_alone=len(columns) == 1)
-    sfreq, grid = find_timing(name, table, sfreq)
-    annotations = tuple(
-        annotation
-        for column in columns
-        if channel_kind(column.name, column.kind) == "stim"
-        for annotation in _written_markers(column, grid, sfreq)
-    ) + tuple(Annotation(grid.position(e.row) / sfreq, e.duration, e.label) for e in table.events)
-    # Dates and words are no channels, and neither is a column with no name and nothing in it.
-    channels = [
-        column
-        for column in columns
-        if column.content != "clock"
-        and (np.isfinite(column.values).any() or (column.name and column.content == "numbers"))
-    ]
-    scales, units = to_microvolts([column.unit for column in channels])
-
-    def read(start: int, stop: int) -> Floats:
-        return np.array([column.values[start:stop] for column in channels]) * scales
-
-    layout = Layout(
-        sfreq,
-        tuple(column.name for column in channels),
-        tuple("misc" if column.kind == TIME else column.kind for column in channels),
-        units,
-    )
-    return Recording(name, layout, grid.n_times, grid.reader(read, len(channels)), annotations)
-
-
-def _written_markers(column: Column, grid: Grid, sfreq: float) -> Iterator[Annotation]:
-    """Yield the markers that are words. One repeated down the rows marks a stretch."""
-    rows = enumerate(column.words.items())
-    for (_, label), run in groupby(rows, lambda item: (item[1][0] - item[0], item[1][1])):
-        held = [row for _, (row, _) in run]
-        if len(held) == len(column.values):  # such as the subject's name
-            return
-        start, last = grid.position(held[0]), grid.position(held[-1])
-        yield run_annotation(start, last - start + 1, label, sfreq)

@@ -11,50 +11,9 @@ from rtcomplexity._core.limits import MAX_CHANNELS
 from rtcomplexity._recordings.formats.text import cells
 from rtcomplexity._recordings.recording import microvolts_in
 
-
-def find_header(name: str, above: list[list[str]], width: int) -> tuple[list[str], int]:
-    """Return the column names, if the rows above the samples end in some, and their row count."""
-    if not above or not above[-1]:
-        return [], 0
-    if len(above) > 1 and len(above[-2]) >= width and _is_units(above[-1]):
-        units = ["" if cells.is_missing(cell) else f" ({cell.strip('()[]')})" for cell in above[-1]]
-        return [label + unit for label, unit in zip_longest(above[-2], units, fillvalue="")], 2
-    row = [above[-1][0].lstrip("#%/ "), *above[-1][1:]]
-    if not row[0] and len(row) > width and above[-1][0]:
-        del row[0]
-    is_comment = cells.is_comment(above[-1][0])
-    if width == len(row) == 1 and (len(row[0].split()) > 2 or re.search("[:=]", row[0])):
-        return [], 0  # a title
-    if len(row) < width or (is_comment and len(row) > width):
-        if not is_comment and len(row) > max(1, width // 2):
-            raise InputError(
-                f"The header of {name} names {len(row)} columns, but its rows have {width}. "
-                "Give each column a name, or remove the header."
-            )
-        return [], 0
-    return row, 1
-
-
-def counts_up(numbers: Sequence[str]) -> bool:
-    """Tell cells that number the columns, from 0 or from 1, and so are no samples."""
-    return bool(numbers) and any(
-        list(numbers) == [str(start + index) for index in range(len(numbers))] for start in (0, 1)
-    )
-
-
-def _is_units(row: Sequence[str]) -> bool:
-    """Tell a second header row such as ``s, uV, uV``."""
-    filled = [cell.strip("()[]") for cell in row if cell]
-    is_unit = [
-        cells.is_missing(cell) or (bool(microvolts_in(cell)) and not cells.is_number(cell))
-        for cell in filled
-    ]
-    return any(is_unit) and 2 * sum(is_unit) >= len(filled)
-
-
 _ONE_COLUMN = "\x1f"  # a delimiter that no file uses
 _LINES_TO_JUDGE = 40
-_LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*\W{0,2}")
+_LIKE_PER_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*\W{0,2}")
 
 # "blank" is a column with nothing in its first rows: markers may come later, or samples.
 Content = Literal["numbers", "clock", "words", "blank"]
@@ -98,7 +57,7 @@ def find_shape(name: str, lines: Sequence[str]) -> Shape:
     while first and _is_event_row(cells.split(lines[first - 1], delimiter), contents):
         first -= 1
     n_required = min(map(len, typical[:-1] or typical))  # the last may be cut off
-    names, n_header_rows = find_header(name, rows[:first], n_required)
+    names, n_header_rows = _find_header(name, rows[:first], n_required)
     width = max(len(names), len(contents))
     blanks: list[Content] = ["blank"] * (width - len(contents))
     numbers = (
@@ -116,6 +75,46 @@ def find_shape(name: str, lines: Sequence[str]) -> Shape:
         contents=(*contents, *blanks),
         n_required=n_required,
     )
+
+
+def _find_header(name: str, above: list[list[str]], width: int) -> tuple[list[str], int]:
+    """Return the column names, if the rows above the samples end in some, and their row count."""
+    if not above or not above[-1]:
+        return [], 0
+    if len(above) > 1 and len(above[-2]) >= width and _is_units(above[-1]):
+        units = ["" if cells.is_missing(cell) else f" ({cell.strip('()[]')})" for cell in above[-1]]
+        return [label + unit for label, unit in zip_longest(above[-2], units, fillvalue="")], 2
+    row = [above[-1][0].lstrip("#%/ "), *above[-1][1:]]
+    if not row[0] and len(row) > width and above[-1][0]:
+        del row[0]
+    is_comment = cells.is_comment(above[-1][0])
+    if width == len(row) == 1 and (len(row[0].split()) > 2 or re.search("[:=]", row[0])):
+        return [], 0  # a title
+    if len(row) < width or (is_comment and len(row) > width):
+        if not is_comment and len(row) > max(1, width // 2):
+            raise InputError(
+                f"The header of {name} names {len(row)} columns, but its rows have {width}. "
+                "Give each column a name, or remove the header."
+            )
+        return [], 0
+    return row, 1
+
+
+def counts_up(numbers: Sequence[str]) -> bool:
+    """Tell cells that number the columns, from 0 or from 1, and so are no samples."""
+    return bool(numbers) and any(
+        list(numbers) == [str(start + index) for index in range(len(numbers))] for start in (0, 1)
+    )
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    """Tell a second header row such as ``s, uV, uV``."""
+    filled = [cell.strip("()[]") for cell in row if cell]
+    is_unit = [
+        cells.is_missing(cell) or (bool(microvolts_in(cell)) and not cells.is_number(cell))
+        for cell in filled
+    ]
+    return any(is_unit) and 2 * sum(is_unit) >= len(filled)
 
 
 def _too_wide(name: str) -> InputError:
@@ -162,7 +161,7 @@ def _content(column: Sequence[str]) -> Content:
     if not any(column):
         return "blank"
     # A number that we cannot read, such as (12.5), must stop the reading and not pass for a word.
-    n_numbers = sum(cells.is_number(c) or bool(_LIKE_A_NUMBER.fullmatch(c)) for c in filled)
+    n_numbers = sum(cells.is_number(c) or bool(_LIKE_PER_NUMBER.fullmatch(c)) for c in filled)
     if 2 * n_numbers >= len(filled):
         return "numbers"
     # A clock fills its column, unlike codes that are joined as in 1:12:13.

@@ -31,10 +31,16 @@ from rtcomplexity._recordings.recording import microvolts_in
 log = logging.getLogger(__name__)
 
 _LINES_FOR_SHAPE = 200
-_CELLS_A_BLOCK = 1 << 17
+_CELLS_PER_BLOCK = 1 << 17
 _NOTHING = ' \t\n,;|"\u00a0'
 
-Row = tuple[int, list[str]]  # the number of its line, and its cells
+_Row = tuple[int, list[str]]  # the number of its line, and its cells
+
+TIME = "time"
+
+_UNIT = re.compile(r"(.*?)(?:\s*[(\[]([^()\[\]]+)[)\]]|[\s_]([uµμm]V))", re.IGNORECASE)
+_TIME_NAME = re.compile(r"time|stamp|^(t|ts|s|secs?|seconds|ms|millis\w*|zeit|temps)(\W|_[a-z]|$)")
+_INTERVAL_NAME = re.compile(r"delta|diff|interval|reaction|response")
 
 
 @dataclass
@@ -83,7 +89,7 @@ def read_table(path: Path) -> SampleTable:
     ]
     stores = [array("d") for _ in columns]
     rows = _whole_rows(path.name, chain(head[shape.n_lines_above :], lines), shape)
-    while block := list(islice(rows, _CELLS_A_BLOCK // len(columns))):
+    while block := list(islice(rows, _CELLS_PER_BLOCK // len(columns))):
         numbers, cut = zip(*block, strict=True)
         for column, store, texts in zip(columns, stores, zip(*cut, strict=True), strict=True):
             values = _parse(texts, column.content, shape.decimal_mark)
@@ -112,7 +118,7 @@ def _drop_summary(name: str, table: SampleTable) -> None:
         table.keep_rows(np.arange(len(first.values)) < end)
 
 
-def _whole_rows(name: str, lines: Iterator[tuple[int, str]], shape: Shape) -> Iterator[Row]:
+def _whole_rows(name: str, lines: Iterator[tuple[int, str]], shape: Shape) -> Iterator[_Row]:
     """Yield rows of the table's width. Only the last may be too short, and it is dropped."""
     width, short = len(shape.contents), None
     for number, line in lines:
@@ -156,13 +162,6 @@ def _keep_word(name: str, column: Column, row: int, text: str, line: int) -> Non
             "Mend it, or write NaN for a lost sample."
         )
     column.words[row] = text.strip()
-
-
-TIME = "time"
-
-_UNIT = re.compile(r"(.*?)(?:\s*[(\[]([^()\[\]]+)[)\]]|[\s_]([uµμm]V))", re.IGNORECASE)
-_TIME_NAME = re.compile(r"time|stamp|^(t|ts|s|secs?|seconds|ms|millis\w*|zeit|temps)(\W|_[a-z]|$)")
-_INTERVAL_NAME = re.compile(r"delta|diff|interval|reaction|response")
 
 
 def classify(column: Column, *, is_alone: bool) -> None:

@@ -1,4 +1,8 @@
-"""An index of the streams and chunks of an XDF file, so that samples can be read on demand."""
+"""An index of the streams and chunks of an XDF file, so that samples can be read on demand.
+
+pyxdf loads every stream whole, a sample at a time; a day's session would not fit in memory. The
+format is described at https://github.com/sccn/xdf/wiki/Specifications.
+"""
 
 import logging
 import mmap
@@ -17,6 +21,7 @@ from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.layout import OUR_SOURCE
 
 _SAMPLE_TYPES = {
     "int8": "<i1",
@@ -27,6 +32,13 @@ _SAMPLE_TYPES = {
     "double64": "<f8",
     "string": None,
 }
+
+log = logging.getLogger(__name__)
+
+# The tags of the chunks.
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 1, 2, 3, 4
+_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_DAMAGE = (ValueError, LookupError, struct.error, ParseError)
 
 
 class XdfStream:
@@ -51,6 +63,16 @@ class XdfStream:
 
     def __len__(self) -> int:
         return len(self.stamps)
+
+    @property
+    def is_traces(self) -> bool:
+        return self.source_id.startswith(OUR_SOURCE) and self.type == "Complexity"
+
+    @property
+    def is_our_output(self) -> bool:
+        """Whether it holds what we made of the EEG, and so nothing that was observed."""
+        is_ours = self.source_id.startswith(OUR_SOURCE)
+        return self.is_traces or (is_ours and self.source_id.endswith((":events", ":gaps")))
 
     def _field(self, name: str) -> str:
         return (self.info.findtext(name) or "").strip()
@@ -113,7 +135,7 @@ class XdfStream:
 
     def _numbers(self, content: bytes) -> tuple[Floats, NDArray[Any]]:
         """Return the stamps and values of the whole samples in a chunk."""
-        count, at = read_length(content, 0)
+        count, at = _read_length(content, 0)
         dtype = np.dtype(self.sample_type)
         width = dtype.itemsize * self.n_channels
         octets = np.frombuffer(content, np.uint8)
@@ -132,14 +154,14 @@ class XdfStream:
         return np.array(stamps), np.frombuffer(b"".join(values), dtype).reshape(-1, self.n_channels)
 
     def _strings(self, content: bytes) -> tuple[Floats, list[list[str]]]:
-        count, at = read_length(content, 0)
+        count, at = _read_length(content, 0)
         stamps, samples = [], []
         for _ in range(count):
             stamps.append(struct.unpack_from("<d", content, at + 1)[0] if content[at] else np.nan)
             at += 9 if content[at] else 1
             sample = []
             for _ in range(self.n_channels):
-                length, start = read_length(content, at)
+                length, start = _read_length(content, at)
                 at = start + length
                 sample.append(content[start:at].decode("utf-8", "replace"))
             samples.append(sample)
@@ -148,20 +170,10 @@ class XdfStream:
         return np.array(stamps), samples
 
 
-def read_length(content: bytes, at: int) -> tuple[int, int]:
+def _read_length(content: bytes, at: int) -> tuple[int, int]:
     """Return the variable-length integer at a position, and the position after it."""
     code = {1: "<B", 4: "<I", 8: "<Q"}[content[at]]
     return struct.unpack_from(code, content, at + 1)[0], at + 1 + content[at]
-
-
-# pyxdf loads every stream whole, a sample at a time; a day's session would not fit in memory.
-# The format is described at https://github.com/sccn/xdf/wiki/Specifications.
-
-log = logging.getLogger(__name__)
-
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 1, 2, 3, 4
-_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-_DAMAGE = (ValueError, LookupError, struct.error, ParseError)
 
 
 @dataclass
@@ -202,13 +214,13 @@ def _take_chunk(file: BinaryIO, place: int, size: int, path: Path, xdf: XdfFile)
     """Add the chunk at `place` to its stream, and return where the next one starts."""
     file.seek(place)
     head = file.read(15)
-    length, at = read_length(head, 0)
+    length, at = _read_length(head, 0)
     (tag,), key = struct.unpack_from("<H", head, at), head[at + 2 : at + 6]
     start, end = place + at + 6, place + at + length
-    is_ours = tag in (_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET)
+    is_ours = tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET)
     if length < (6 if is_ours else 2) or (end > size and _after_next_boundary(file, place)):
         raise ValueError("a wrong length")
-    if tag == _FILE_HEADER and end <= size:
+    if tag == FILE_HEADER and end <= size:
         file.seek(place + at + 2)
         xdf.header = file.read(length - 2)
         with suppress(*_DAMAGE):  # the samples can be read without it
@@ -217,9 +229,9 @@ def _take_chunk(file: BinaryIO, place: int, size: int, path: Path, xdf: XdfFile)
         streams = xdf.by_key
         file.seek(start)
         content = file.read(max(min(end, size) - start, 0))
-        if tag == _STREAM_HEADER:
+        if tag == STREAM_HEADER:
             streams[key] = XdfStream(path, content)
-        elif tag == _SAMPLES:
+        elif tag == SAMPLES:
             streams[key].add_chunk(content, start)
         else:
             measured_at, offset = struct.unpack("<dd", content)

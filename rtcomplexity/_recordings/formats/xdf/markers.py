@@ -11,9 +11,10 @@ from rtcomplexity._core.layout import MARKER_TYPE
 from rtcomplexity._recordings.formats.grid import Grid
 from rtcomplexity._recordings.formats.triggers import code_label, trigger_runs
 from rtcomplexity._recordings.formats.xdf.file import XdfStream
-from rtcomplexity._recordings.formats.xdf.sessions import is_our_output
 from rtcomplexity._recordings.recording import Annotation
 from rtcomplexity._signal.time.stamps import SECONDS, Placement, Unit
+
+log = logging.getLogger(__name__)
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -86,11 +87,8 @@ class MarkerPlacer:
         return np.where(is_within & np.isfinite(moments), places + places_after, np.nan)
 
 
-log = logging.getLogger(__name__)
-
-
 def is_markers(stream: XdfStream) -> bool:
-    if is_our_output(stream):
+    if stream.is_our_output:
         return False
     is_codes = not stream.sfreq and stream.n_channels == 1
     return not stream.sample_type or is_codes or bool(MARKER_TYPE.search(stream.type))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtcomplexity._core.arrays import Ints
 from rtcomplexity._core.channels import channel_kind
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import Layout
@@ -18,17 +19,31 @@ from rtcomplexity._recordings.formats.xdf.markers import (
     annotations_of,
     is_markers,
 )
-from rtcomplexity._recordings.formats.xdf.sessions import (
-    is_our_output,
-    is_traces,
-    session_placement,
-)
 from rtcomplexity._recordings.recording import Recording, to_microvolts
-from rtcomplexity._signal.time.stamps import SECONDS, Placement, Unit, find_unit, measure_pace
+from rtcomplexity._signal.time.stamps import (
+    LONGEST_GAP,
+    SECONDS,
+    TOLERANCE,
+    Gap,
+    Placement,
+    Step,
+    Unit,
+    find_unit,
+    measure_pace,
+)
+from rtcomplexity._signal.time.timeline import pauses_as_gaps
 
 log = logging.getLogger(__name__)
 
+# In Hz. A slower stream that names no type is more likely motion or a summary.
 _SLOWEST_UNTYPED_EEG = 50.0
+
+_MARK = "rtcomplexity"
+_VERSION_1_HEADER = b'<?xml version="1.0"?><info><version>1.0</version></info>'
+# In version 1, every pause above the first number was a gap, which lasted the second at most.
+_VERSION_1_GAPS = 0.25, 600.0
+# Since then gaps are written down, and a pause without one is what a failing disk left out.
+_UNRECORDED_GAPS = 1.0, LONGEST_GAP
 
 
 def open_xdf(path: Path, sfreq: float | None, choice: str = "") -> Recording:
@@ -68,7 +83,7 @@ def _timing(
     file: XdfFile, eeg: XdfStream, sfreq: float, *, is_settled: bool
 ) -> tuple[Grid, Placement, Unit]:
     name, stamps = eeg.path.name, np.frombuffer(eeg.stamps)
-    if placement := session_placement(file, eeg, sfreq):
+    if placement := _session_placement(file, eeg, sfreq):
         grid = Grid.from_gaps(len(stamps), placement.gaps)
         check_rate(name, sfreq, measure_pace(stamps, sfreq), is_settled=True)
         grid.report_gaps(name, sfreq)
@@ -90,7 +105,7 @@ def _date(file: XdfFile) -> datetime | None:
 
 
 def _choose(path: Path, streams: list[XdfStream], choice: str) -> XdfStream:
-    signals = [s for s in streams if s.sample_type and len(s) and not is_our_output(s)]
+    signals = [s for s in streams if s.sample_type and len(s) and not s.is_our_output]
     if choice:
         candidates = [s for s in signals if choice in (s.name, str(streams.index(s) + 1))]
     else:
@@ -99,7 +114,7 @@ def _choose(path: Path, streams: list[XdfStream], choice: str) -> XdfStream:
             for s in signals
             if channel_kind("", s.type) == "eeg" and s.sfreq >= _SLOWEST_UNTYPED_EEG
         ]
-        if not candidates and len(signals) == 1 and any(map(is_traces, streams)):
+        if not candidates and len(signals) == 1 and any(s.is_traces for s in streams):
             candidates = signals  # the user chose it for the session, whatever its type
     if len(candidates) == 1:
         return candidates[0]
@@ -117,3 +132,45 @@ def _choose(path: Path, streams: list[XdfStream], choice: str) -> XdfStream:
         else "Check that the EEG stream was selected for recording."
     )
     raise InputError(f"{path.name} has {problem}. It holds: {present or 'nothing'}. {remedy}")
+
+
+def _session_placement(file: XdfFile, eeg: XdfStream, sfreq: float) -> Placement | None:
+    """Return the times and gaps of the live run, or None if another program wrote the file.
+
+    They were settled live, and judging them again could give other events.
+    """
+    stamps = np.frombuffer(eeg.stamps)
+    if file.info.find(_MARK) is not None:
+        lost = dict(pauses_as_gaps(stamps, sfreq, *_UNRECORDED_GAPS)) | _recorded_gaps(file, eeg)
+    elif _is_version_1(file):
+        lost = dict(pauses_as_gaps(stamps, sfreq, *_VERSION_1_GAPS))
+    else:
+        return None
+    falls: Ints = np.flatnonzero(stamps[1:] < stamps[:-1]) + 1
+    falls = falls[stamps[falls] < stamps[falls - 1] - TOLERANCE]
+    steps = [Step(int(i), float(stamps[i] - stamps[i - 1] - 1 / sfreq)) for i in falls]
+    for step, end in zip(steps, [*falls[1:], len(stamps)], strict=False):
+        stamps[step.sample : end] -= stamps[step.sample] - stamps[step.sample - 1] - 1 / sfreq
+    return Placement(stamps, [Gap(*gap) for gap in sorted(lost.items())], steps)
+
+
+def _is_version_1(file: XdfFile) -> bool:
+    """It had no mark. But a recorder copies each stream's uid into the file, and we did not."""
+    return (
+        file.header == _VERSION_1_HEADER
+        and len(file.streams) > 1
+        and file.streams[1].is_traces
+        and all(stream.info.find("uid") is None for stream in file.streams)
+    )
+
+
+def _recorded_gaps(file: XdfFile, eeg: XdfStream) -> dict[int, int]:
+    """Each record holds a number of samples, which were lost where it stands in the file."""
+    lost: dict[int, int] = {}
+    for stream in file.streams:
+        if stream.is_our_output and stream.type == "Gaps" and stream.sample_type and len(stream):
+            for record, count in enumerate(stream.read(0, len(stream))[0].tolist()):
+                sample = eeg.samples_before(stream.place_of(record))
+                if sample and 0 < count < 1 << 31:
+                    lost[sample] = lost.get(sample, 0) + round(count)
+    return lost
