@@ -24,11 +24,11 @@ from rtcomplexity._core.version import __version__
 from rtcomplexity._offline.staging import explaining_failure
 from rtcomplexity._recordings.reading import open_recording
 
+logger = logging.getLogger(__name__)
+
 _CONNECT_SECONDS = 10
 
-log = logging.getLogger(__name__)
-
-_SECONDS_WORTH_PER_WARNING = 120.0
+_SECONDS_WORTH_A_WARNING = 120.0
 # Timing takes two windows, so it is not worth it for only a few short ones.
 _FEWEST_WINDOWS = 8
 # A longer window could take minutes by itself, so its beginning is timed.
@@ -108,7 +108,7 @@ class Batch:
         except InputError as error:
             yield str(error)
         except Exception:  # one odd file must not end a night's work
-            log.debug("Reading %s failed.", path, exc_info=True)
+            logger.debug("Reading %s failed.", path, exc_info=True)
             yield "Its reader failed on it. Copy it again, or export it as EDF."
 
     def _watched(
@@ -124,7 +124,7 @@ class Batch:
         message = problem if str(path) in problem else f"{path}: {problem}"
         if len(self.paths) == 1:
             raise InputError(message)
-        log.warning(f"Skipped a file. {message}")
+        logger.warning(f"Skipped a file. {message}")
         self.skipped[path] = problem
 
 
@@ -202,7 +202,7 @@ def announce_duration(
         seconds = _seconds_per_window(analyse, stretch) * max(1, n_windows / n_workers)
     except InputError:  # the analysis itself will say what is wrong
         return
-    if seconds < _SECONDS_WORTH_PER_WARNING:
+    if seconds < _SECONDS_WORTH_A_WARNING:
         return
     amount = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
     remedies = ["choose fewer --channels or measures"]
@@ -210,7 +210,7 @@ def announce_duration(
         remedies.append("use a shorter --window")
     if n_workers < min(joblib.cpu_count(), n_windows):
         remedies.append(f"use all {joblib.cpu_count()} cores with --jobs -1")
-    log.warning(
+    logger.warning(
         f"This will take roughly {amount}, judging by the first window. "
         f"To shorten it, {', or '.join(remedies)}."
     )
@@ -308,4 +308,6 @@ def write_record(
     }
     path.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
     if batch.skipped:
-        log.warning(f"{len(batch.skipped)} of {len(batch.paths)} files were skipped; see {path}.")
+        logger.warning(
+            f"{len(batch.skipped)} of {len(batch.paths)} files were skipped; see {path}."
+        )

@@ -15,7 +15,7 @@ from rtcomplexity._analysis.comparison import Comparison, FileMeans, compare_gro
 from rtcomplexity._analysis.windows import Stretch
 from rtcomplexity.measures import explain
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 DEFAULT_MEASURES = (
     "temporal_omega",
@@ -60,7 +60,7 @@ def measure_files(
             means[groups[path]].append(_file_means(rows))
     write_record(out / "measures.json", batch, choices)
     for reason, count in missing.most_common():
-        log.info(f"No value in {count} of {n_values} rows: {reason}.")
+        logger.info(f"No value in {count} of {n_values} rows: {reason}.")
     written = f"Wrote {n_values} rows to {out / 'measures.tsv'}."
     if not groups:
         return written
@@ -90,7 +90,7 @@ def _compare(batch: Batch, means: Mapping[str, Sequence[FileMeans]], out: Path) 
     from rtcomplexity._analysis.plots import plot_comparison
 
     if len(batch.window_shapes) > 1:
-        log.warning(
+        logger.warning(
             "The files differ in sampling rate or window length, and most measures depend on "
             "both. A difference between the groups may come from that alone."
         )

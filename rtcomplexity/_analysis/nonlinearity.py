@@ -15,7 +15,7 @@ from rtcomplexity._analysis.windows import Stretch
 from rtcomplexity.measures._estimate import check_parameters
 from rtcomplexity.measures._surrogates import Method, Tail, check_surrogate_count, rank_tests
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # Those of Balli and Palaniappan.
 DEFAULT_STATISTICS = (
@@ -84,7 +84,7 @@ def rejection_rates(
         check_surrogate_count(test.n_surrogates, _tail(choice), test.alpha)
     prepare_folder(out, _OUTPUTS, overwrite)
     if batch.windowing.band and any(choice.name == "prediction_error" for choice in choices):
-        log.warning(
+        logger.warning(
             "Surrogates cannot copy a filter's empty band exactly, so with --band "
             "prediction_error rejects linear signals too often. Rely on the other statistics."
         )

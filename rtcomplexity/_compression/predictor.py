@@ -20,6 +20,7 @@ LARGEST_WEIGHT = (1 << 20) - 1
 WEIGHT_BITS = 10
 LONGEST_LAG = 32
 
+# The neighbours' model: the changes in a state, and how many past states it searches.
 _DIM = 6
 _BASE = 1024
 _N_NEIGHBOURS = 24

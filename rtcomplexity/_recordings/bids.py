@@ -16,7 +16,7 @@ from rtcomplexity._recordings.formats.text import cells
 from rtcomplexity._recordings.formats.text.cells import read_named_rows
 from rtcomplexity._recordings.recording import Annotation, Recording
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _LABEL_COLUMNS = ("trial_type", "label", "description", "event", "type", "marker", "value")
 _LABEL_COLUMNS_OF_SOME_STUDIES = ("event_type", "stim_type", "condition")
@@ -37,7 +37,7 @@ def described(recording: Recording, path: Path) -> Recording:
     try:
         return replace(recording, layout=_typed(recording.layout, channels_file))
     except InputError as error:  # the samples are still of use
-        log.warning(f"The channel types beside {path.name} are left out. {error}")
+        logger.warning(f"The channel types beside {path.name} are left out. {error}")
         return recording
 
 
@@ -47,7 +47,7 @@ def events_beside(path: Path) -> tuple[Annotation, ...]:
     try:
         return read_events(events_file)
     except InputError as error:
-        log.warning(f"The events beside {path.name} are left out. {error}")
+        logger.warning(f"The events beside {path.name} are left out. {error}")
         return ()
 
 
@@ -82,7 +82,7 @@ def read_events(path: Path) -> tuple[Annotation, ...]:
     timeless = {line: row for line, row in table.rows if cells.is_missing(cell("onset", row))}
     if timeless:
         described = (f"line {line} ('{_label(row)}')" for line, row in timeless.items())
-        log.warning(f"Left out of {path.name} for want of an onset: {listing(described, 3)}.")
+        logger.warning(f"Left out of {path.name} for want of an onset: {listing(described, 3)}.")
     return tuple(
         sorted(
             Annotation(seconds("onset", line, row), seconds("duration", line, row), _label(row))
@@ -138,7 +138,7 @@ def _typed(layout: Layout, channels_file: Path) -> Layout:
         )
         types[index] = BAD if kind == "eeg" and row.get("status", "").lower() == BAD else kind
     if unknown:
-        log.warning(
+        logger.warning(
             f"{channels_file.name} lists channels that its recording lacks: {listing(unknown, 8)}."
         )
     return replace(layout, ch_types=tuple(types))

@@ -10,7 +10,7 @@ from rtcomplexity._recordings.bids import LEVEL
 from rtcomplexity._recordings.formats.files import FOLDER_FORMATS, is_only_a_companion, main_file
 from rtcomplexity._recordings.session.files import RECORDING
 
-_NOT_PER_RECORDING = re.compile(
+_NOT_A_RECORDING = re.compile(
     r"(\.|license|readme|changes$).*|.*\.(json|md|png|toml|log)|"
     r".*(events|channels|electrodes|participants|scans|sessions)\.tsv",
     re.IGNORECASE,
@@ -60,7 +60,7 @@ def _among(paths: list[Path]) -> list[Path]:
     candidates = (
         path if path.is_dir() else main_file(path)
         for path in paths
-        if not (_is_plain_folder(path) or _NOT_PER_RECORDING.fullmatch(path.name))
+        if not (_is_plain_folder(path) or _NOT_A_RECORDING.fullmatch(path.name))
     )
     return [path for path in dict.fromkeys(candidates) if not is_only_a_companion(path)]
 

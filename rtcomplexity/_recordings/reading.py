@@ -32,12 +32,12 @@ from rtcomplexity._recordings.session.reader import (
     session_parts,
 )
 
+logger = logging.getLogger(__name__)
+
 # A file of these can hold several recordings, and ``NAME#CHOICE`` picks one.
 _SUFFIXES_WITH_CHOICE = (".xdf", ".xdfz", ".xdf.gz", ".mat")
 
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".tab")
-
-log = logging.getLogger(__name__)
 
 _POINTER = re.compile(rb"version \S+git-lfs|\S*/annex/objects/")
 _LARGEST_POINTER = 1024
@@ -216,7 +216,7 @@ def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
     if not sfreq or sfreq == recording.layout.sfreq:
         return recording
     stretch = recording.layout.sfreq / sfreq
-    log.info(
+    logger.info(
         f"{recording.name} declares {recording.layout.sfreq:g} Hz; it is read at {sfreq:g} Hz."
     )
     return replace(

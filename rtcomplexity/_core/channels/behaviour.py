@@ -35,7 +35,7 @@ _LONGEST_PACKET = 32
 _UNIX_SECONDS = (9e8, 5e9)  # the years 1998 to 2128
 _TICKS_PER_SECOND = (1, 1e3, 1e6, 1e9)
 # EEG changes at nearly every sample. Codes and levels never do so this many times in a row.
-_CHANGES_IN_PER_ROW = 8
+_CHANGES_IN_A_ROW = 8
 _MOST_CHANGES_PER_SAMPLE = 0.1
 # A battery in per cent or in volts, or a flag that is 1 while all is well.
 _LEVELS = (0.9, 100.1)
@@ -116,9 +116,7 @@ def _judge_trend(values: Floats, sfreq: float) -> Behaviour:
         return "signal"
     # A counter of packets holds each value for a few samples. A trial's number is held for longer.
     counts = _without_repeats(values)
-    if len(counts) >= max(_CHANGES_IN_PER_ROW, len(values) / _LONGEST_PACKET) and is_counter(
-        counts
-    ):
+    if len(counts) >= max(_CHANGES_IN_A_ROW, len(values) / _LONGEST_PACKET) and is_counter(counts):
         return "counter"
     # An amplifier that is settling can rise without a pause too, but not at the pace of time.
     pace = np.ptp(values) * sfreq / len(values)
@@ -131,9 +129,9 @@ def _judge_trend(values: Floats, sfreq: float) -> Behaviour:
 
 def _is_lively(values: Floats) -> bool:
     changes = np.diff(values) != 0
-    if len(changes) < _CHANGES_IN_PER_ROW:
+    if len(changes) < _CHANGES_IN_A_ROW:
         return False
-    is_in_a_row = sliding_window_view(changes, _CHANGES_IN_PER_ROW).all(axis=1).any()
+    is_in_a_row = sliding_window_view(changes, _CHANGES_IN_A_ROW).all(axis=1).any()
     return bool(is_in_a_row or changes.sum() > _MOST_CHANGES_PER_SAMPLE * max(len(changes), 100))
 
 

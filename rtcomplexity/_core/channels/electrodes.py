@@ -169,7 +169,7 @@ BANK_LABEL = re.compile(r"[A-H]([1-9]|[12]\d|3[0-2])")
 
 _BANK_SIZE = 32
 # A 10-10 cap has F1 to F10, so it takes more labels with one letter to show a bank.
-_MOST_IN_PER_ROW = 10
+_MOST_IN_A_ROW = 10
 _EGI_LABEL = re.compile(r"E[1-9]\d{0,2}")
 _EGI_VERTEX = ("VREF", "VERTEX REFERENCE")
 _BIOSEMI_EXTRAS = re.compile(r"STATUS|TRIG1|EXG?[1-8]")
@@ -217,7 +217,7 @@ def _size_up_to(bank: str) -> int:
 
 def _biosemi(present: set[str]) -> Cap | None:
     counts = Counter(label[0] for label in present if BANK_LABEL.fullmatch(label))
-    banks = sorted(bank for bank, count in counts.items() if count > _MOST_IN_PER_ROW)
+    banks = sorted(bank for bank, count in counts.items() if count > _MOST_IN_A_ROW)
     size = _size_up_to(banks[-1]) if banks else 0
     if size not in BIOSEMI or counts.total() < _LEAST_SHARE * size:
         return None

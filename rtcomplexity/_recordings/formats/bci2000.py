@@ -21,7 +21,7 @@ from rtcomplexity._recordings.formats.files import warn_cut_off
 from rtcomplexity._recordings.formats.triggers import code_label, run_annotation, trigger_runs
 from rtcomplexity._recordings.recording import MICROVOLTS, Annotation, Recording, to_microvolts
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _MOST_HEADER_BYTES = 64 << 20
@@ -144,7 +144,7 @@ def _calibration(
         for parameter in ("SourceChOffset", "SourceChGain")
     )
     if not gains:
-        log.warning(f"{name} gives no gain for each channel, so its samples have no unit.")
+        logger.warning(f"{name} gives no gain for each channel, so its samples have no unit.")
     return (
         np.array([offset for offset, _ in offsets] or [0.0] * n_channels),
         np.array([gain for gain, _ in gains] or [1.0] * n_channels),

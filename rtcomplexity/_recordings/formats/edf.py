@@ -24,7 +24,7 @@ from rtcomplexity._recordings.formats.mne_raw import explaining_mne_errors
 from rtcomplexity._recordings.recording import Annotation, Recording
 from rtcomplexity._signal.time.stamps import LONGEST_GAP
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 
@@ -76,7 +76,7 @@ def open_edf(path: Path) -> Recording:
     if n_records < header.declared_records:
         warn_cut_off(path, n_records * header.record_seconds)
     elif n_records > header.declared_records:
-        log.warning(f"{path.name} was not closed properly. All that it holds is read.")
+        logger.warning(f"{path.name} was not closed properly. All that it holds is read.")
     signals = [signal for signal in header.signals if not signal.is_annotations]
     raw = _read_raw(path)
     if len({signal.samples_per_record for signal in signals}) == 1:
@@ -116,7 +116,7 @@ def _read_header(path: Path) -> _Header:
         )
         if _is_out_of_step(path, header):
             raise InputError(f"{path} {problem}, and its samples are shifted. Copy it again.")
-        log.warning(f"{path.name} {problem}. The bytes after the last whole one are left out.")
+        logger.warning(f"{path.name} {problem}. The bytes after the last whole one are left out.")
     return header
 
 
@@ -209,7 +209,7 @@ def _at_one_rate(path: Path, ch_names: list[str], signals: list[_Signal]) -> Rec
             types[row], units[row] = "misc" if size != main and kind == "eeg" else kind, unit
     sfreq = parts[main].layout.sfreq
     off_rate = [name for name, size in zip(ch_names, sizes, strict=True) if size != main]
-    log.info(
+    logger.info(
         f"{path.name} is read at {sfreq:g} Hz. These channels have another rate, and are not "
         f"used as EEG: {listing(off_rate)}."
     )

@@ -18,7 +18,7 @@ from rtcomplexity._recordings.formats import mne_raw
 from rtcomplexity._recordings.formats.files import epochs_error
 from rtcomplexity._recordings.recording import Recording
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _PAUSE = "BAD_ACQ_SKIP"
 # The version, and after the date and the sizes, the bits and the range of the converter.
@@ -33,7 +33,7 @@ def open_mff(path: Path) -> Recording:
         raw = mne_raw.read_raw(path, mne.io.read_raw_egi, exclude=[])
         recording = mne_raw.as_recording(path, raw)
     if (net := str((raw.info["device_info"] or {}).get("type"))).startswith("Geodesic"):
-        log.warning(
+        logger.warning(
             f"{path.name} comes from a {net}, but 10-10 names such as C3 are looked up as on a "
             "HydroCel net. Give electrodes by their own labels, with --pair and --channels."
         )

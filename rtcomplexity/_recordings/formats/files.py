@@ -13,6 +13,8 @@ from pathlib import Path
 
 from rtcomplexity._core.errors import InputError
 
+logger = logging.getLogger(__name__)
+
 _BLOCK_BYTES = 1 << 16
 # Unpacking leaves this much of the disk free, for a session that is being recorded.
 _SPARE_BYTES = 1 << 28
@@ -47,8 +49,6 @@ _CASE_SENSITIVE = {
     ".data": (".head",),
     **dict.fromkeys((".gz", *FOLDER_FORMATS), ()),
 }
-
-log = logging.getLogger(__name__)
 
 
 def companion(path: Path, *suffixes: str) -> Path | None:
@@ -156,7 +156,7 @@ def unpacked(path: Path) -> StandIn:
 
 def warn_cut_off(path: Path, seconds: float) -> None:
     if seconds:
-        log.warning(f"{path.name} is cut off, so only its first {seconds:.1f} s are read.")
+        logger.warning(f"{path.name} is cut off, so only its first {seconds:.1f} s are read.")
 
 
 def no_samples_error(path: Path) -> InputError:

@@ -11,7 +11,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._signal.time.stamps import LONGEST_GAP, Gap, Pace, Placement
 from rtcomplexity._signal.time.timeline import place_recorded
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _Reader = Callable[[int, int], Floats]
 
@@ -59,7 +59,7 @@ class Grid:
             )
         if lost:
             total = f"{lost:.1f}" if lost >= 1 else f"{lost:.3f}"
-            log.warning(
+            logger.warning(
                 f"{name} has {len(self.lost) - 1} gap(s) in its time stamps, {total} s in all, "
                 f"the first at {self.firsts[1] / sfreq:.1f} s. That time counts as lost samples."
                 + doubt
@@ -100,7 +100,7 @@ def check_rate(name: str, sfreq: float, pace: Pace, *, is_settled: bool) -> None
             "samples were lost all along, or one of the two is wrong. Give the true rate with "
             "--sfreq."
         )
-    log.warning(
+    logger.warning(
         f"{name} is read at {sfreq:g} Hz, but its time stamps show {pace.sfreq:.4g} Hz. "
         "If they are right, give that rate with --sfreq."
     )
@@ -111,7 +111,7 @@ def place_samples(name: str, stamps: Floats, pace: Pace, sfreq: float) -> tuple[
     # Stamps that stand still, or run at quite another rate, cannot count the samples in a gap.
     if not 0.5 < pace.sfreq / sfreq < 2:
         if len(stamps) > _SECONDS_TO_JUDGE * sfreq:
-            log.warning(f"The time stamps of {name} cannot show whether samples were lost.")
+            logger.warning(f"The time stamps of {name} cannot show whether samples were lost.")
         return Grid.unbroken(len(stamps)), Placement(stamps, [], [])
     placement = place_recorded(stamps, pace, sfreq)
     grid = Grid.from_gaps(len(stamps), placement.gaps)
@@ -125,7 +125,7 @@ def place_samples(name: str, stamps: Floats, pace: Pace, sfreq: float) -> tuple[
     if steps := placement.steps:
         direction = "back" if steps[0].seconds < 0 else "forward"
         others = f", and {len(steps) - 1} more time(s) later" if len(steps) > 1 else ""
-        log.warning(
+        logger.warning(
             f"The clock of {name} steps {direction} by {abs(steps[0].seconds):.4g} s at "
             f"{grid.position(steps[0].sample) / sfreq:.1f} s{others}. The samples are taken to "
             "follow each other. If the recording paused there, the file does not show for how long."

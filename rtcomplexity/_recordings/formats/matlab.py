@@ -25,6 +25,9 @@ from rtcomplexity._recordings.formats.text.table import Column, RowEvent, Sample
 from rtcomplexity._recordings.formats.triggers import code_label
 from rtcomplexity._recordings.recording import MICROVOLTS, Recording
 
+logger = logging.getLogger(__name__)
+
+# The file's structure, which is checked first, since SciPy's reader can crash on a wrong byte.
 _HEADER_BYTES = 128
 # A file of the formats -v6 and -v7 ends its header with its version, in its own byte order.
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
@@ -43,8 +46,7 @@ _LISTS = (
     (re.compile(r"(.*\bmrk\.)pos"), ("y",)),  # BBCI
 )
 
-log = logging.getLogger(__name__)
-
+# The names that people give their variables.
 _RATE = re.compile(
     r"(eeg)?(fs|sr|sf|srate|sfreq|fsamp(le)?|rate|samp(le|ling)?(rate|freq\w*))(eeg|hz)?"
 )
@@ -83,7 +85,7 @@ def open_matlab(path: Path, sfreq: float | None, choice: str = "") -> Recording:
     table.events = list(_listed_events(variables, name, rows.shape[1]))
     unread = [other for other in variables if _EVENTS.search(other) and other != name]
     if unread and not table.events and not any(column.kind == "stim" for column in columns):
-        log.warning(
+        logger.warning(
             f"{path.name} may hold events in {listing(unread, 4)}, in a layout that we do not "
             f"know. To use them, list them in {path.stem}_events.tsv."
         )

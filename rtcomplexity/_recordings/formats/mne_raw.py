@@ -21,10 +21,10 @@ from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings.formats.files import StandIn, in_lower_case, warn_cut_off
 from rtcomplexity._recordings.recording import Annotation, Recording, to_microvolts
 
+logger = logging.getLogger(__name__)
+
 _INSTALL = re.compile(r"pip install (\S+)")
 _FOR_PROGRAMMERS = re.compile(r"Traceback|File \"|Error\b|mne\.|\w=|\w_\w+\(")
-
-log = logging.getLogger(__name__)
 
 # MNE's warnings that matter to our users, and how we put them.
 _WARNINGS = {
@@ -69,7 +69,7 @@ def _read_with_remarks(
     remarks = [str(warning.message) for warning in caught]
     for start, meaning in _WARNINGS.items():
         if any(remark.startswith(start) for remark in remarks):
-            log.warning(f"{path.name} {meaning}.")
+            logger.warning(f"{path.name} {meaning}.")
     return raw, remarks
 
 

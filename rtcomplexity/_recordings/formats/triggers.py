@@ -9,7 +9,7 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels.behaviour import NO_CHANGE, is_status_word, without_status_bits
 from rtcomplexity._recordings.recording import Annotation, Recording
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _Run = tuple[int, int, float]  # its first sample, its length and its code
 
@@ -37,7 +37,7 @@ def trigger_annotations(recording: Recording) -> list[Annotation]:
     annotations = []
     for index, line in lines.items():
         if (runs := line.runs()) is None:
-            log.info(f"'{layout.ch_names[index]}' changes too often to be read as events.")
+            logger.info(f"'{layout.ch_names[index]}' changes too often to be read as events.")
         annotations += [
             run_annotation(start, length, code_label(code), layout.sfreq)
             for start, length, code in runs or ()

@@ -111,10 +111,10 @@ def test_bursts_stamped_on_arrival_are_recorded_from_mid_run(tmp_path):
     amplifier = pylsl.StreamOutlet(info)
     with live_run(name) as live:
         assert amplifier.wait_for_consumers(60)
-        start = time.monotonic()
+        start = pylsl.local_clock()
         for number, burst in enumerate(np.split(DATA[:2, :1500].T, 12)):
-            time.sleep(max(0, start + number / 2 - time.monotonic()))
-            amplifier.push_chunk(burst.tolist(), [pylsl.local_clock()] * 125)
+            time.sleep(max(0, start + number / 2 - pylsl.local_clock()))
+            amplifier.push_chunk(burst.tolist(), [start + number / 2] * 125)
             if number == 6:
                 live.run.handle(messages.StartRecording(str(tmp_path), []))
         live.wait_for_samples(1500)

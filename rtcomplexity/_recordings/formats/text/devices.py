@@ -13,7 +13,7 @@ from rtcomplexity._recordings.formats.text.table import Column, RowEvent, Sample
 from rtcomplexity._recordings.formats.triggers import code_label
 from rtcomplexity._recordings.recording import MICROVOLTS
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # By the number of columns before the time stamp: those that are EEG, and the rate.
 _BRAINFLOW_BOARDS = {
@@ -51,7 +51,7 @@ def apply_device_conventions(name: str, table: SampleTable) -> None:
         table.stated_rate = float(rate.values[0]) if rate.values[0] > 0 else None
         table.columns = [column for column in table.columns if column is not rate]
     elif {"battery level", "validation indicator"} <= by_name.keys():
-        log.info(f"{name} comes from a g.tec Unicorn, which samples at {_UNICORN_RATE:g} Hz.")
+        logger.info(f"{name} comes from a g.tec Unicorn, which samples at {_UNICORN_RATE:g} Hz.")
         table.stated_rate = _UNICORN_RATE
     else:
         _name_brainflow_columns(name, table)
@@ -115,7 +115,7 @@ def _name_brainflow_columns(name: str, table: SampleTable) -> None:
     if time_at not in _BRAINFLOW_BOARDS or (
         time_at == _UNICORN and not is_counter(columns[_UNICORN_COUNTER].values)
     ):
-        log.warning(
+        logger.warning(
             f"{name} looks like a BrainFlow file from a board that we do not know. If some of its "
             "columns are not EEG, call them AUX in --labels."
         )

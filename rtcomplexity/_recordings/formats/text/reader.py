@@ -27,7 +27,7 @@ from rtcomplexity._recordings.formats.triggers import run_annotation
 from rtcomplexity._recordings.recording import Annotation, Recording, to_microvolts
 from rtcomplexity._signal.time.stamps import Pace, find_unit, measure_pace, rough_rate
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # In Hz. Devices write band powers at up to 10 Hz, and no EEG this slowly.
 _SLOWEST_EEG = 20.0
@@ -117,14 +117,14 @@ def _find_timing(name: str, table: SampleTable, given: float | None) -> tuple[fl
 
 def _inferred_rate(name: str, column: str, pace: Pace, board_rate: float | None) -> float:
     if board_rate and pace.nominal < board_rate:
-        log.warning(
+        logger.warning(
             f"{name} comes from a board that samples at {board_rate:g} Hz and is read at that "
             f"rate, but its time stamps show {pace.sfreq:.3g} Hz: about "
             f"{1 - pace.sfreq / board_rate:.0%} of the samples were lost along the way, probably "
             "by radio. --sfreq overrides the rate."
         )
         return board_rate
-    log.info(
+    logger.info(
         f"{name} does not state its sampling rate. Its column '{column}' shows "
         f"{pace.sfreq:.5g} Hz, so it is read at {pace.nominal:g} Hz; --sfreq overrides that."
     )

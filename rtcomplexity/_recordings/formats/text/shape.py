@@ -13,7 +13,7 @@ from rtcomplexity._recordings.recording import microvolts_in
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no file uses
 _LINES_TO_JUDGE = 40
-_LIKE_PER_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*\W{0,2}")
+_LIKE_A_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*\W{0,2}")
 
 # "blank" is a column with nothing in its first rows: markers may come later, or samples.
 Content = Literal["numbers", "clock", "words", "blank"]
@@ -161,7 +161,7 @@ def _content(column: Sequence[str]) -> Content:
     if not any(column):
         return "blank"
     # A number that we cannot read, such as (12.5), must stop the reading and not pass for a word.
-    n_numbers = sum(cells.is_number(c) or bool(_LIKE_PER_NUMBER.fullmatch(c)) for c in filled)
+    n_numbers = sum(cells.is_number(c) or bool(_LIKE_A_NUMBER.fullmatch(c)) for c in filled)
     if 2 * n_numbers >= len(filled):
         return "numbers"
     # A clock fills its column, unlike codes that are joined as in 1:12:13.

@@ -28,7 +28,7 @@ from rtcomplexity._recordings.formats.text import cells
 from rtcomplexity._recordings.formats.text.shape import Content, Shape, find_shape
 from rtcomplexity._recordings.recording import microvolts_in
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _LINES_FOR_SHAPE = 200
 _CELLS_PER_BLOCK = 1 << 17
@@ -114,7 +114,7 @@ def _drop_summary(name: str, table: SampleTable) -> None:
     while end - 1 in first.words:
         end -= 1
     if end in first.words:
-        log.warning(f"{name} ends with a row '{first.words[end][:40]}', which is no sample.")
+        logger.warning(f"{name} ends with a row '{first.words[end][:40]}', which is no sample.")
         table.keep_rows(np.arange(len(first.values)) < end)
 
 
@@ -140,7 +140,7 @@ def _whole_rows(name: str, lines: Iterator[tuple[int, str]], shape: Shape) -> It
         else:
             yield number, row if len(row) == width else (row + [""] * width)[:width]
     if short:
-        log.warning(f"{name} is cut off in line {short[0]}, which is left out.")
+        logger.warning(f"{name} is cut off in line {short[0]}, which is left out.")
 
 
 def _parse(texts: Sequence[str], content: Content, decimal_mark: str) -> Sequence[float | None]:

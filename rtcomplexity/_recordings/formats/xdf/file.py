@@ -23,6 +23,8 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import OUR_SOURCE
 
+logger = logging.getLogger(__name__)
+
 _SAMPLE_TYPES = {
     "int8": "<i1",
     "int16": "<i2",
@@ -32,8 +34,6 @@ _SAMPLE_TYPES = {
     "double64": "<f8",
     "string": None,
 }
-
-log = logging.getLogger(__name__)
 
 # The tags of the chunks.
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 1, 2, 3, 4
@@ -202,11 +202,13 @@ def index_file(path: Path) -> XdfFile:
             except _DAMAGE:
                 resume = _after_next_boundary(file, place)
                 if resume is None:
-                    log.warning(f"{path.name} is cut off, so it is read as far as it goes.")
+                    logger.warning(f"{path.name} is cut off, so it is read as far as it goes.")
                     break
                 skipped, place = skipped + resume - place, resume
     if skipped:
-        log.warning(f"{path.name} is damaged: {skipped} bytes could not be read and were skipped.")
+        logger.warning(
+            f"{path.name} is damaged: {skipped} bytes could not be read and were skipped."
+        )
     return xdf
 
 

@@ -14,7 +14,7 @@ from rtcomplexity._recordings.formats.xdf.file import XdfStream
 from rtcomplexity._recordings.recording import Annotation
 from rtcomplexity._signal.time.stamps import SECONDS, Placement, Unit
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -116,7 +116,7 @@ def annotations_of(
                 for place, (_, label) in zip(places.tolist(), markers, strict=True)
                 if np.isfinite(place)
             ]
-    log.warning(
+    logger.warning(
         f"None of the {len(markers)} markers of '{stream.name}' falls within the EEG of "
         f"{stream.path.name}, so they are left out. The two may use different clocks."
     )

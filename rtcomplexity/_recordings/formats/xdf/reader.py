@@ -33,7 +33,7 @@ from rtcomplexity._signal.time.stamps import (
 )
 from rtcomplexity._signal.time.timeline import pauses_as_gaps
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # In Hz. A slower stream that names no type is more likely motion or a summary.
 _SLOWEST_UNTYPED_EEG = 50.0
@@ -89,7 +89,7 @@ def _timing(
         grid.report_gaps(name, sfreq)
         return grid, placement, SECONDS
     if (unit := find_unit(stamps, sfreq)) is not SECONDS:
-        log.warning(f"The time stamps of {name} are in {unit.name}; they were converted.")
+        logger.warning(f"The time stamps of {name} are in {unit.name}; they were converted.")
         unit.to_seconds(stamps)
     add_clock_offsets(eeg, stamps)
     pace = measure_pace(stamps, sfreq)

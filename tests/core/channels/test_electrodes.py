@@ -1,10 +1,21 @@
-"""Numbered caps and common references lead to the right electrodes."""
+"""Labels, numbered caps and the manual's commands lead to the right electrodes."""
+
+import re
+from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 
-from rtcomplexity._core.channels import MOTOR_GRID, electrode_names, electrodes, find_channels
+from rtcomplexity._core.channels import (
+    MOTOR_GRID,
+    canonical,
+    channel_kind,
+    electrode_names,
+    electrodes,
+    find_channels,
+    identify_channels,
+)
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.montage import choose_montage
@@ -12,6 +23,24 @@ from rtcomplexity._detection.settings import Channels
 
 BANKS = [f"{bank}{number}" for bank in "ABCDEFGH" for number in range(1, 33)]
 NUMBERED = [f"E{number}" for number in range(1, 258)]
+
+MANUAL = Path(__file__).parents[3] / "docs" / "amplifiers.md"
+CAP = ["Fz", "C3", "Cz", "C4"]
+BIOSEMI_LABELS = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)]
+EPOC = ["AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4"]
+# What comes before the EEG, the EEG, what comes after it, and the places of the pair in the EEG.
+STREAMS = {
+    "ANT Neuro": ([], CAP, ["TRIGGER", "sample_counter"], (1, 3)),
+    "BioSemi": (["Trig1"], BIOSEMI_LABELS, [f"EX{number}" for number in range(1, 9)], (114, 53)),
+    "Brain Products": ([], CAP, ["AUX_1", "ACC_X", "Markers"], (1, 3)),
+    "CGX": ([], CAP, ["ExG 1", "ACC21", "Packet Counter", "TRIGGER"], (1, 3)),
+    "EGI": ([], [f"E{number}" for number in range(1, 33)], ["PIB1"], (4, 5)),
+    "Emotiv": (["Timestamp", "Counter", "Interpolate"], EPOC, ["HardwareMarker"], (3, 10)),
+    "g.tec Unicorn": ([], [""] * 8, [""] * 9, (1, 3)),
+    "Muse": ([], ["TP9", "AF7", "AF8", "TP10"], ["Right AUX"], (0, 3)),
+    "Neuroelectrics": ([], CAP, [], (1, 3)),
+    "OpenBCI": ([], [""] * 8, [], (2, 3)),
+}
 
 
 def directions(montage_name):
@@ -128,3 +157,40 @@ def test_a_version_1_model_finds_the_channels_that_it_was_fitted_on(labels, fitt
     assert [labels[montage.picks[index]] for index in montage.model] == fitted_on
     assert montage.pair == montage.model[:2]
     assert len(montage.spatial) == len(labels)
+
+
+@pytest.mark.parametrize(
+    "label", ["C3..", "EEG C3-Ref", "c3", "EEG.C3", "RAW_C3", "C3 (µV)", "C3_uV"]
+)
+def test_spellings_of_an_electrode(label):
+    assert canonical(label) == "C3"
+
+
+@pytest.mark.parametrize(
+    ("kind", "labels"),
+    [
+        ("eeg", ["", "Fp1", "T3", "EXG Channel 0", "Channel 5", "A17", "E128", "EEG 001", "ch1"]),
+        ("stim", ["Status", "STI 014", "DIG DTRIG", "Marker0", "TRIGGER", "label"]),
+        ("eog", ["VEOG", "EOG left"]),
+        ("misc", ["Sample Index", "AccX", "Right AUX", "Timestamp", "EEG.RawCq", "CQ.AF3"]),
+        ("misc", ["POW.AF3.Theta", "Alpha_TP9", "MarkerIndex", "Not Used", "epoch"]),
+    ],
+)
+def test_the_label_outweighs_a_declared_type_of_eeg(kind, labels):
+    assert {channel_kind(label, "EEG") for label in labels} == {kind}
+
+
+@pytest.mark.parametrize("maker", STREAMS)
+def test_the_manuals_command_suits_what_the_amplifier_sends(maker):
+    before, eeg, after, pair = STREAMS[maker]
+    (row,) = re.findall(rf"^\| {maker}.*", MANUAL.read_text("utf-8"), re.MULTILINE)
+    options = {flag: text.split(",") for flag, text in re.findall(r"--(\w+) ([\w,]+)", row)}
+    labels = (*before, *eeg, *after)
+    opening = np.random.default_rng(0).normal(0, 10, (len(labels), 125))
+    if maker == "g.tec Unicorn":
+        opening[14:] = np.full(125, 80), np.arange(125), np.ones(125)
+    sent = Layout(250, labels, ("eeg",) * len(labels), ("",) * len(labels))
+    layout = identify_channels(sent, options.pop("labels", None), [opening])
+    montage = choose_montage(layout, Channels(**options))
+    assert montage.picks == tuple(range(len(before), len(before) + len(eeg)))
+    assert montage.pair == pair
