@@ -22,10 +22,11 @@ from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._gui import wording
 from rtcomplexity._gui.history import History
-from rtcomplexity._gui.link import display_problem
-from rtcomplexity._gui.live.window import LiveWindow, Pipes, follow
+from rtcomplexity._gui.link import Pipes, display_problem
+from rtcomplexity._gui.live.window import LiveWindow
 from rtcomplexity._gui.review.window import ReviewWindow
-from rtcomplexity._gui.window import Window, start_application
+from rtcomplexity._gui.theme import start_application
+from rtcomplexity._gui.window import Window
 from rtcomplexity._live.messages import MarkerMade, Report, Signal, Started, Trace, encode
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._recordings.simulation.subject import simulate
@@ -115,7 +116,7 @@ def live_row(span: float, hop: float, eeg_only: bool = False) -> list[str]:
     feeder = threading.Thread(target=feed)
     feeder.start()
     with os.fdopen(reading, "rb") as pipe, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        follow(window, Pipes(pipe, nowhere), at_end=lambda: None)
+        window.follow(Pipes(pipe, nowhere), at_end=lambda: None)
         wait(1)
         paints, began, cpu = PaintCounter(window), time.perf_counter(), time.process_time()
         wait(MEASURED_SECONDS)

@@ -10,8 +10,10 @@ def main() -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # a marker matters more than a frame
 
-    from rtcomplexity._gui.live.window import LiveWindow, Pipes, follow
-    from rtcomplexity._gui.window import report_exceptions, start_application
+    from rtcomplexity._gui.link import Pipes
+    from rtcomplexity._gui.live.window import LiveWindow
+    from rtcomplexity._gui.notices import report_exceptions
+    from rtcomplexity._gui.theme import start_application
     from rtcomplexity._live.messages import Quit, Ready
 
     pipes = Pipes(sys.stdin.buffer, sys.stdout.buffer)
@@ -19,7 +21,7 @@ def main() -> None:
     application = start_application()
     window = LiveWindow(pipes.send)
     report_exceptions(window.notices.warn)
-    follow(window, pipes, at_end=lambda: os._exit(0))
+    window.follow(pipes, at_end=lambda: os._exit(0))
     window.open()
     pipes.send(Ready())
     application.exec()

@@ -16,6 +16,11 @@ from rtcomplexity._core.flags import BLANKED, FLAG_NAMES, describe
 from rtcomplexity._core.positions import lay_out
 from rtcomplexity._gui import theme, wording
 
+_TALLEST, _ROW_HEIGHT = 112, 18  # pixels
+_MOST_NAMED = 80  # tiles; more leave no room for their names
+_RESOLUTION, _EXTENT = 96, 1.2  # the map's pixels across, and its reach in radii of the head
+_COLOURS = (theme.BLUE, "#f2f2f2", theme.VERMILION)
+
 
 class Verdict(NamedTuple):
     word: str
@@ -24,7 +29,7 @@ class Verdict(NamedTuple):
     flags: int = 0
 
 
-GOOD = Verdict("good", theme.SOUND, theme.TEXT)
+_GOOD = Verdict("good", theme.HEALTHY, theme.TEXT)
 UNKNOWN = Verdict("not measured", theme.PANEL, theme.TEXT)
 EXCLUDED = Verdict("excluded", theme.BACKGROUND, theme.MUTED)
 
@@ -40,7 +45,7 @@ def judge(
         if name not in flags:
             return UNKNOWN
         bits = flags[name] & ~BLANKED  # which is no fault of the electrode
-        return Verdict(describe(bits), theme.FLAGGED, theme.BACKGROUND, bits) if bits else GOOD
+        return Verdict(describe(bits), theme.FLAGGED, theme.BACKGROUND, bits) if bits else _GOOD
 
     return {name: verdict(name) for name in ch_names}
 
@@ -64,14 +69,13 @@ def summarise(verdicts: Mapping[str, Verdict], filled: float, most_named: int) -
     if filled:
         parts.insert(0, f"Filling in lost samples: {max(100 * filled, 0.1):.1f} %.")
     elif not has_faults:
-        parts.insert(0, "No faults." if GOOD in verdicts.values() else "Not measured.")
+        parts.insert(0, "No faults." if _GOOD in verdicts.values() else "Not measured.")
     return " ".join(parts), theme.FLAGGED if has_faults or filled else theme.MUTED
 
 
-_TALLEST, _ROW_HEIGHT, _MOST_NAMED = 112, 18, 80
-
-
 class Quality(QWidget):
+    """Each channel's verdict, at a glance and in words."""
+
     def __init__(self, ch_names: Sequence[str]) -> None:
         super().__init__()
         self.ch_names = ch_names
@@ -129,12 +133,8 @@ class _Tiles(QWidget):
         return QRectF(column * width, row * height, width - 1, height - 1)
 
 
-_RESOLUTION, _EXTENT = 96, 1.2
-_COLOURS = (theme.BLUE, "#f2f2f2", theme.VERMILION)
-
-
 class HeadMap(QWidget):
-    """Channels whose names give no place are laid out in rows, with no head around them."""
+    """The paper's v* over a head. Channels whose names give no place stand in rows, with none."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -211,13 +211,18 @@ def paint_head(painter: QPainter, radius: float) -> None:
     painter.drawPolyline(*(QPointF(x, y) * radius for x, y in nose))
 
 
+def neighbour_distances(places: Floats) -> Floats:
+    """Return how far each place is from the next, in radii of the head. A lone one has room."""
+    gaps = np.linalg.norm(places[:, None] - places, axis=-1)
+    return (gaps + 9 * np.eye(len(places))).min(axis=1)
+
+
 def _interpolation(places: Floats) -> tuple[Floats, Floats]:
     """Return each pixel's weights, and its opacity: there is no colour far from an electrode."""
     axis = np.linspace(-_EXTENT, _EXTENT, _RESOLUTION)
     pixels = (axis - 1j * axis[:, None]).reshape(-1, 1)
     points = places[:, 0] + 1j * places[:, 1]
-    gaps = np.abs(points[:, None] - points) + 9 * np.eye(len(points))
-    reach = np.clip(np.median(gaps.min(axis=1)), 0.1, 0.22)
+    reach = np.clip(np.median(neighbour_distances(places)), 0.1, 0.22)
     distances = np.abs(pixels - points) / reach
     nearest = distances.min(axis=1, keepdims=True)
     weights = np.exp(-1.8 * (distances**2 - nearest**2))

@@ -1,4 +1,8 @@
-"""The run's side of the window's process: whether it can open, and the pipes to it."""
+"""The link between a run and its window's process, both ends of it. Nothing here loads Qt.
+
+Reports go to the window's standard input and requests come from its standard output, as lines of
+JSON. Threads do the waiting, so a frozen or crashed window holds nothing up.
+"""
 
 import ctypes
 import logging
@@ -7,12 +11,18 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from queue import Queue
+from typing import TYPE_CHECKING, BinaryIO
 
-from rtcomplexity._live.messages import Quit, Ready, decode, encode
+from rtcomplexity._live.messages import Quit, Ready, Report, Request, decode, encode
 from rtcomplexity._live.watchers import Mailbox, Watchers
+
+if TYPE_CHECKING:
+    from rtcomplexity._live.runner import Runner
+
+logger = logging.getLogger(__name__)
 
 # What Qt's X11 plug-in needs and desktops often lack, with Debian's and Ubuntu's package names.
 _X11_LIBRARIES = {
@@ -25,10 +35,15 @@ _X11_LIBRARIES = {
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
     "libGL.so.1": "libgl1",
 }
+# -P keeps a stray module in the working folder from shadowing a real one.
+WINDOW_COMMAND = (sys.executable, "-P", "-m", "rtcomplexity._gui")
+_SEND_INTERVAL = 0.015  # seconds: about twice a frame
+# Reports. Beyond these the run's mailbox fills in turn, and that knows what is safe to drop.
+_MOST_WAITING = 500
 
 
 def display_problem() -> str:
-    """Return what stands in a window's way, with the remedy, or nothing."""
+    """Return what stands in a window's way, with the remedy, or nothing. Qt would abort."""
     if sys.platform != "linux" or os.environ.get("QT_QPA_PLATFORM", "xcb") not in ("", "xcb"):
         return ""
     if not os.environ.get("DISPLAY"):
@@ -48,21 +63,8 @@ def _loads(library: str) -> bool:
     return True
 
 
-# Reports go to its standard input and requests come from its standard output, as lines of JSON.
-# Threads do the waiting, so a frozen or crashed window holds nothing up.
-
-if TYPE_CHECKING:
-    from rtcomplexity._live.runner import Runner
-
-logger = logging.getLogger(__name__)
-
-# -P keeps a stray module in the working folder from shadowing a real one.
-WINDOW_COMMAND = (sys.executable, "-P", "-m", "rtcomplexity._gui")
-_SEND_INTERVAL = 0.015
-
-
 class WindowLink:
-    """Starts the window at once, so that it loads while the detector warms up."""
+    """The run's end. It starts the window at once, so that it loads while the detector warms up."""
 
     def __init__(self, watchers: Watchers, command: Sequence[str] = WINDOW_COMMAND) -> None:
         pipe = subprocess.PIPE
@@ -124,3 +126,31 @@ class WindowLink:
         assert self.process.stderr
         with self.process.stderr as pipe:
             self._last_words.extend(line.strip() for line in pipe if line.strip())
+
+
+class Pipes:
+    """The window's end. A thread reads, because Windows cannot poll a pipe."""
+
+    def __init__(self, reports: BinaryIO, requests: BinaryIO) -> None:
+        self._requests = requests
+        self._lines: Queue[bytes] = Queue(_MOST_WAITING)
+        self._reader = threading.Thread(target=self._read, args=[reports], daemon=True)
+        self._reader.start()
+
+    @property
+    def ended(self) -> bool:
+        return not self._reader.is_alive()
+
+    def collect(self) -> Iterator[Report]:
+        for _ in range(self._lines.qsize()):
+            yield decode(self._lines.get())
+
+    def send(self, request: Request) -> None:
+        with suppress(OSError):  # the run has gone, and `ended` is about to say so
+            self._requests.write(encode(request))
+            self._requests.flush()
+
+    def _read(self, reports: BinaryIO) -> None:
+        for line in reports:
+            if line.endswith(b"\n"):
+                self._lines.put(line)

@@ -13,7 +13,11 @@ from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.flags import MISSING
 from rtcomplexity._core.layout import SFREQ
 
-_MOST_BYTES_IN_MEMORY = 1 << 26
+_MOST_BYTES_IN_MEMORY = 1 << 26  # 64 MB, which a live history stays under
+_FACTOR, _N_LEVELS = 8, 4  # the coarsest bins, of 4 s, are a pixel wide in an hour's span
+_MEDIAN_OF_NORMAL = 0.6745  # the median of |x|, in standard deviations
+# fmin and fmax pass over NaN, so one lost sample does not blank its bin.
+_REDUCERS = (np.fmin, np.fmax, np.bitwise_or)
 
 
 class Rows:
@@ -63,10 +67,6 @@ def _allocate(shape: tuple[int, int], dtype: np.dtype[Any]) -> NDArray[Any]:
         return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
 
 
-_FACTOR, _N_LEVELS = 8, 4
-_MEDIAN_OF_NORMAL = 0.6745
-
-
 class Envelope(NamedTuple):
     """The extremes and the flags in bins of time, each of shape (n_bins, n_channels)."""
 
@@ -81,10 +81,6 @@ class _Level(NamedTuple):
     low: Rows
     high: Rows
     flags: Rows
-
-
-# fmin and fmax pass over NaN, so one lost sample does not blank its bin.
-_REDUCERS = (np.fmin, np.fmax, np.bitwise_or)
 
 
 class SignalStore:

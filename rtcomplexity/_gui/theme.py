@@ -1,5 +1,7 @@
 """Colours and type. The hues are Okabe and Ito's, and no meaning rests on hue alone."""
 
+import sys
+
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QFont, QPalette
 from PyQt5.QtWidgets import QApplication, QLabel
@@ -10,7 +12,7 @@ TEXT, MUTED, FAINT = "#e8ebef", "#9ba5b3", "#737e8f"
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
 DETECTION, INCOMING, FLAGGED, THRESHOLD = ORANGE, SKY, PURPLE, YELLOW
-ARMED, SOUND = "#d7263d", "#17574a"
+ARMED, HEALTHY = "#d7263d", "#17574a"
 
 LEFT = Qt.Alignment(Qt.AlignmentFlag.AlignLeft) | Qt.AlignmentFlag.AlignVCenter
 RIGHT = Qt.Alignment(Qt.AlignmentFlag.AlignRight) | Qt.AlignmentFlag.AlignVCenter
@@ -43,20 +45,34 @@ QToolTip {{ color: {TEXT}; background: {PANEL}; border: 1px solid {RULE}; }}
 """
 
 
-def apply(application: QApplication) -> None:
-    """Give every platform the same dark look, which suits a dim recording room."""
+def start_application() -> QApplication:
+    """Return the application. Keep a reference to it for as long as a window is open."""
+    application = QApplication.instance()
+    if not isinstance(application, QApplication):
+        QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+        QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
+        if sys.platform == "win32":  # rounding 150 % up would push the window off a laptop's screen
+            QApplication.setHighDpiScaleFactorRoundingPolicy(
+                Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
+            )
+        application = QApplication(["rtcomplexity"])
+    # Every platform gets the same dark look, which suits a dim recording room.
     application.setStyle("Fusion")
-    palette = QPalette(QColor(RULE), QColor(BACKGROUND))
-    role = QPalette.ColorRole
+    application.setPalette(_palette())
+    application.setFont(font(13))
+    application.setStyleSheet(_STYLE)
+    return application
+
+
+def _palette() -> QPalette:
+    palette, role = QPalette(QColor(RULE), QColor(BACKGROUND)), QPalette.ColorRole
     palette.setColor(role.Base, QColor(PANEL))
     palette.setColor(role.Highlight, QColor(BLUE))
     palette.setColor(role.PlaceholderText, QColor(FAINT))
     for text in (role.WindowText, role.Text, role.ButtonText, role.HighlightedText):
         palette.setColor(text, QColor(TEXT))
         palette.setColor(QPalette.ColorGroup.Disabled, text, QColor(FAINT))
-    application.setPalette(palette)
-    application.setFont(font(13))
-    application.setStyleSheet(_STYLE)
+    return palette
 
 
 def font(pixels: int, *, bold: bool = False) -> QFont:
@@ -84,15 +100,18 @@ class Label(QLabel):
         self.setFont(font(size))
         self.setWordWrap(wrap)
         self._colour = ""
-        self.set_colour(colour)
+        self._set_colour(colour)
 
     def say(self, text: str, colour: str = "") -> None:
         """Show a text, or take up no room if there is none."""
-        self.setText(text)
+        self.write(text, colour or self._colour)
         self.setHidden(not text)
-        self.set_colour(colour or self._colour)
 
-    def set_colour(self, colour: str) -> None:
+    def write(self, text: str, colour: str) -> None:
+        self.setText(text)
+        self._set_colour(colour)
+
+    def _set_colour(self, colour: str) -> None:
         if colour != self._colour:
             self._colour = colour
             self.setStyleSheet(f"QLabel {{ color: {colour}; }}")

@@ -5,7 +5,6 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from itertools import count
 from pathlib import Path
 
 from rtcomplexity._live.messages import Started
@@ -55,6 +54,12 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:.{digits}g}".replace("-", "−") if math.isfinite(value) else "n/a"
 
 
+def round_step(value: float, steps: int = 0) -> float:
+    """Return the nearest of ..., 1, 2, 5, 10, ..., or the one that is `steps` further on."""
+    decade, place = divmod(round(3 * math.log10(value)) + steps, 3)
+    return float(f"{(1, 2, 5)[place]}e{decade}")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
@@ -71,12 +76,11 @@ def tooltip(text: str) -> str:
     return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>"
 
 
-def unused_path(folder: Path, stem: str, suffix: str) -> Path:
-    """Number a name, if that is needed to keep it from being another file's."""
-    paths = (folder / f"{stem}{f'-{n}' * (n > 1)}{suffix}" for n in count(1))
-    return next(path for path in paths if not path.exists())
-
-
 def identity_prefix(*parts: str) -> str:
     """Return the start of a folder's name, such as ``P07-day2-foot-``, safe on any system."""
     return "".join(f"{word[:24]}-" for part in parts if (word := re.sub(r"\W", "", part)))
+
+
+def split_labels(text: str) -> list[str]:
+    """Read labels that were typed with commas between them."""
+    return list(filter(None, map(str.strip, text.split(","))))

@@ -3,7 +3,7 @@ from support.window import Operator, open_window, started
 
 from rtcomplexity._gui import preferences
 from rtcomplexity._gui.live.window import LiveWindow
-from rtcomplexity._gui.window import start_application
+from rtcomplexity._gui.theme import start_application
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -14,9 +14,8 @@ from support.live import live_run, playing, save_as_fif, unique_name
 from support.recordings import in_memory
 from support.window import activate, has_curve, is_colour, lane_pixels, press
 
-from rtcomplexity._gui import link as display
-from rtcomplexity._gui import theme
-from rtcomplexity._gui.review import loading as opening
+from rtcomplexity._gui import link, theme
+from rtcomplexity._gui.review import loading
 from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._live.messages import AddNote, SetThreshold, UseDetector
 from rtcomplexity._recordings.simulation.subject import simulate
@@ -30,7 +29,7 @@ def recording_file(tmp_path_factory):
 @pytest.fixture
 def view(cli, qtbot, monkeypatch):
     """Run the command, and return its window in place of waiting for it to close."""
-    monkeypatch.setattr(opening, "report_exceptions", lambda show: None)
+    monkeypatch.setattr(loading, "report_exceptions", lambda show: None)
 
     def run(*arguments):
         windows = []
@@ -170,7 +169,7 @@ def test_a_real_recording_is_drawn_in_microvolts(view, data_dir):
 
 
 def test_without_a_display_there_is_one_message(cli, recording_file, monkeypatch):
-    monkeypatch.setattr(display, "display_problem", lambda: "there is no display.")
+    monkeypatch.setattr(link, "display_problem", lambda: "there is no display.")
     result = cli("view", recording_file)
     assert result.exit_code == 2
     assert "needs a window, but there is no display" in result.output

@@ -12,7 +12,7 @@ from rtcomplexity._live import messages
 _WITH_PATCH = """
 import sys
 from rtcomplexity._gui.live.window import LiveWindow
-from rtcomplexity._gui.viewer.notices import Notices
+from rtcomplexity._gui.notices import Notices
 from rtcomplexity._gui.__main__ import main
 {}
 main()

@@ -145,7 +145,7 @@ class Operator:
     def begin(self, run):
         """Start a stream, and go past the electrode check."""
         self.tell(run)
-        self.window.controls.check.show(False)
+        self.window.check.show(False)
         self.requests.clear()
 
     def tell(self, *reports):

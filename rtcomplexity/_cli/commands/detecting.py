@@ -103,8 +103,8 @@ def view_command(
             f"`view` needs a window, but {problem}\n"
             "`rtcomplexity detect` and `rtcomplexity evaluate --out DIR` work without one."
         )
+    from rtcomplexity._gui.notices import overheard_warnings
     from rtcomplexity._gui.review.loading import Review
-    from rtcomplexity._gui.window import overheard_warnings
     from rtcomplexity._offline.detecting import open_runs
     from rtcomplexity._offline.onsets import OnsetSource
 

@@ -17,12 +17,20 @@ from rtcomplexity._live import messages
 from rtcomplexity._live.messages import CONTROL_CUE, CUE
 
 # Intervals and order are random so that nothing can be learned from their rhythm.
-_INTERVAL = (8.0, 12.0)
+_INTERVAL = (8.0, 12.0)  # seconds
 _ROUND = (CUE,) * 3 + (CONTROL_CUE,)
 _BRIEF_SECONDS, _HELD_SECONDS, _AFTER_LAST_CUE = 1.5, 4.0, 1.5
+_LEAD_IN = 8.0  # seconds in which to read the instruction
+_SHORTEST = 10.0  # seconds that a detector needs to settle, so a shorter take teaches nothing
+# The block's label waits for the recording's first samples, so that it falls among them.
+_LABEL_DELAY = 0.25  # seconds
+_BLOCK_LABELS = {"cues": messages.CUED_BLOCK, "keys": messages.KEY_PRESS_BLOCK}
+_OWN_ONSETS = {"cues": messages.CUE, "keys": messages.KEY_PRESS}
+# The two cues look alike, so that only the movement differs in the EEG.
+_SIGNS = {CUE: "MOVE", CONTROL_CUE: "STAY"}
 
 
-class CueSchedule:
+class _CueSchedule:
     """The cues of a recording of `seconds`. A movement that `is_held` lasts as long as its cue."""
 
     def __init__(self, seconds: float, is_held: bool) -> None:
@@ -44,19 +52,11 @@ class CueSchedule:
         return self._label if elapsed < self._last + self._shown_seconds else ""
 
 
-_LEAD_IN = 8.0  # seconds in which to read the instruction
-# A detector needs this long to settle, so a shorter take has nothing to teach.
-_SHORTEST = 10.0
-# The block's label waits for the recording's first samples, so that it falls among them.
-_LABEL_DELAY = 0.25
-_BLOCK_LABELS = {"cues": messages.CUED_BLOCK, "keys": messages.KEY_PRESS_BLOCK}
-_OWN_ONSETS = {"cues": messages.CUE, "keys": messages.KEY_PRESS}
-
-
 class Take:
-    """A lead-in, and then `seconds` of recording.
+    """A lead-in, and then `seconds` of unbroken recording.
 
-    Time passes only as samples arrive, so a dropout does not shorten it.
+    A pause ends it, so that nothing in a pause is learned. Time passes only as samples arrive,
+    so a dropout does not shorten it.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class Take:
         self._plan, self._seconds, self._send = plan, seconds, send
         self._labels: set[str] = set()  # those that marked an onset
         self._label_to_send = ""
-        self._cues = CueSchedule(seconds * (plan.onsets == "cues" and not is_rest), plan.is_held)
+        self._cues = _CueSchedule(seconds * (plan.onsets == "cues" and not is_rest), plan.is_held)
 
     @property
     def is_over(self) -> bool:
@@ -266,10 +266,6 @@ class Blocks:
         """Somebody else, such as a control stream, may have stopped the recording."""
         if self.take and self.take.folder == folder:
             self.pause()
-
-
-# The two cues look alike, so that only the movement differs in the EEG.
-_SIGNS = {CUE: "MOVE", CONTROL_CUE: "STAY"}
 
 
 def scene_of(blocks: Blocks) -> Scene:

@@ -29,189 +29,9 @@ from rtcomplexity._gui.wording import identity_prefix
 from rtcomplexity._live import messages
 from rtcomplexity._recordings.session.files import fresh_path
 
-# By then, even a slow participant has moved.
-_LONGEST_WITHOUT_MOVEMENT = 30.0
-
-
-class ProgressPage(QWidget):
-    def __init__(self, run: WatchedRun) -> None:
-        super().__init__()
-        self._run = run
-        self.title, self.state = theme.Label(size=22), theme.Label(size=15)
-        self.warning = theme.Label(colour=theme.YELLOW, wrap=True)
-        self.warning.setMinimumHeight(36)
-        self.mirror = Stage()  # what the participant sees
-        self._bar = QProgressBar()
-        self._bar.setTextVisible(False)
-        self._bar.setFixedHeight(6)
-        self.cancel, self.repeat = push_button("Give up…"), push_button("Repeat the last block…")
-        self.end_block, self.finish = push_button("End this block"), push_button("Finish early")
-        self.pause = push_button("")
-        buttons = QHBoxLayout()
-        for button in (self.cancel, self.repeat, self.end_block, self.finish, self.pause):
-            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the space bar marks movements
-            buttons.addWidget(button)
-        buttons.insertStretch(1)
-        self.pause.setMinimumWidth(150)
-        layout = QVBoxLayout(self)
-        for widget in (self.title, self.state, self._bar, self.warning, self.mirror):
-            layout.addWidget(widget, int(widget is self.mirror))
-        layout.addLayout(buttons)
-
-    @property
-    def hint(self) -> str:
-        """A line for an operator whose display the participant's screen covers.
-
-        It has no count, since the model would learn the response to a number that changes.
-        """
-        return f"P pauses.   {self.warning.text()}"
-
-    def control(self, blocks: Blocks) -> None:
-        """Have the buttons act on the blocks."""
-
-        def ask_to_repeat() -> None:
-            details = "What it recorded stays on the disk, but is left out of the model."
-            ask(self, "Record the last block again?", details, "Repeat it", blocks.repeat_block)
-
-        self.pause.clicked.connect(lambda: blocks.pause() if blocks.take else blocks.resume())
-        self.end_block.clicked.connect(lambda _checked: blocks.end_block())
-        self.finish.clicked.connect(lambda _checked: blocks.finish())
-        self.repeat.clicked.connect(ask_to_repeat)
-
-    def show_block(self, blocks: Blocks, block: CalibrationBlock) -> None:
-        name = f"movement block {blocks.n_done} of {len(blocks.all) - 1}"
-        name = "rest block" if block.is_rest else name
-        if blocks.take:
-            self.title.setText(name.capitalize())
-        else:
-            self.title.setText(f"{'A break. Next' if blocks.is_break else 'Paused'}: {name}")
-        state = f"{wording.clock(max(0, math.ceil(block.seconds - block.elapsed)))} left"
-        if not block.is_rest:
-            state += f" · {wording.counted(blocks.n_movements, 'movement')} so far"
-        self.state.setText(state)
-        warning = self._trouble(blocks) or _doubt(blocks, block)
-        self.warning.setText(warning and f"▲ {warning}")
-        self._bar.setValue(round(100 * block.elapsed / block.seconds))
-        self.pause.setText("Pause (P)" if blocks.take else "Continue (Enter)")
-        self.pause.show()
-        self.repeat.setVisible(blocks.is_break)
-        self.end_block.setVisible(not blocks.is_break)
-        self.finish.show()
-        self.finish.setEnabled(blocks.n_movements > 0)
-
-    def show_fitting(self, progress: float) -> None:
-        self.title.setText("Fitting the detector")
-        self.state.setText("It is tested on parts that it has not seen.")
-        self.warning.clear()
-        self._bar.setValue(round(100 * progress))
-        for button in (self.repeat, self.end_block, self.finish, self.pause):
-            button.hide()
-
-    def _trouble(self, blocks: Blocks) -> str:
-        if not (self._run.status and self._run.is_receiving):
-            return "No samples arrive. The block waits."
-        return self._run.status.emg_problem if blocks.plan.onsets == "emg" else ""
-
-
-def _doubt(blocks: Blocks, current: CalibrationBlock) -> str:
-    block = blocks.all[blocks.n_done - 1] if blocks.is_break else current
-    if block.is_rest and block.n_movements:
-        movements = wording.counted(block.n_movements, "movement")
-        return f"{movements} during rest. Ask the participant to keep still, or repeat the block."
-    if not (block.is_rest or block.n_movements) and block.elapsed > _LONGEST_WITHOUT_MOVEMENT:
-        return "No movement has been seen. Check the source of the onsets, and the instruction."
-    return ""
-
-
+_LONGEST_WITHOUT_MOVEMENT = 30.0  # seconds, by which even a slow participant has moved
 _N_FIGURES = 4
-
-
-class ResultPage(QWidget):
-    """A model that beats chance is put to use at once, and any other only on request."""
-
-    def __init__(self, run: WatchedRun) -> None:
-        super().__init__()
-        self._run = run
-        self._model: Path | None = None
-        self._is_switching = False
-        self.title = theme.Label(size=22)
-        self.details = theme.Label(wrap=True)
-        self.cautions = theme.Label(colour=theme.YELLOW, wrap=True)
-        self.state = theme.Label(size=15, wrap=True)
-        self._place = theme.Label(size=12, colour=theme.MUTED, wrap=True)
-        self.more = push_button("Record more movements")
-        self.use_anyway = push_button("Use it anyway", self._use_model)
-        self.done = push_button("Close")
-        self._figures = [
-            (theme.Label(size=30), theme.Label(colour=theme.MUTED)) for _ in range(_N_FIGURES)
-        ]
-        grid, buttons = QGridLayout(), QHBoxLayout()
-        grid.setVerticalSpacing(0)
-        for column, labels in enumerate(self._figures):
-            for row, label in enumerate(labels):
-                grid.addWidget(label, row, column)
-        buttons.addWidget(self.state, 1)
-        for button in (self.more, self.use_anyway, self.done):
-            buttons.addWidget(button)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(10)
-        layout.addWidget(self.title)
-        layout.addLayout(grid)
-        self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
-        scrolled = QScrollArea()
-        scrolled.setWidget(self.details)
-        scrolled.setWidgetResizable(True)
-        scrolled.setFrameShape(QScrollArea.Shape.NoFrame)
-        layout.addWidget(scrolled, 1)
-        layout.addWidget(self.cautions)
-        layout.addWidget(self._place)
-        layout.addLayout(buttons)
-        run.reported.connect(self._receive)
-
-    def show_outcome(self, outcome: Outcome, blocks: Blocks) -> None:
-        self._model, folder = outcome.model, blocks.folder
-        if outcome.beats_chance:
-            title, colour = "✓ The detector beats chance", theme.GREEN
-        elif outcome.model:
-            title, colour = "▲ The detector does not beat chance", theme.YELLOW
-        else:
-            title, colour = "▲ No detector could be fitted", theme.YELLOW
-        self.title.setText(title)
-        self.title.set_colour(colour)
-        figures = outcome.figures or [("", "")] * _N_FIGURES
-        for labels, texts in zip(self._figures, figures, strict=True):
-            for label, text in zip(labels, texts, strict=True):
-                label.setText(text)
-                label.setVisible(bool(text))
-        self.details.setText("\n\n".join(outcome.lines))
-        is_simulated = outcome.model and self._run.started and self._run.started.simulated
-        self.cautions.say(wording.SIMULATED_NOTE if is_simulated else "")
-        saved = f"The recordings and {outcome.model.name} are" if outcome.model else "All of it is"
-        self._place.setText(f"{saved} in {folder}" if folder.exists() else "")
-        self.state.setText("The detector is unchanged.")
-        self.use_anyway.setVisible(bool(outcome.model) and not outcome.beats_chance)
-        self.more.setVisible(not blocks.problem)
-        if outcome.beats_chance:
-            self._use_model()
-
-    def _use_model(self) -> None:
-        self._is_switching = True
-        self.use_anyway.hide()
-        self.state.setText("Switching to the new model…")
-        self._run.send(messages.UseDetector(model=str(self._model)))
-
-    def _receive(self, report: messages.Report) -> None:
-        match report:
-            case messages.DetectorChanged() if self._is_switching:
-                self.state.setText("The new model is in use.")
-            case messages.Refused("UseDetector") if self._is_switching:
-                self.state.setText("The detector is unchanged.")
-            case _:
-                return
-        self._is_switching = False
-
-
-_WIDTH, _HIGH, _LOW = 820, 600, 290
+_WIDTH, _HIGH, _LOW = 820, 600, 290  # pixels
 
 
 class CalibrationDialog(QDialog):
@@ -224,8 +44,8 @@ class CalibrationDialog(QDialog):
         self._fitting: CalibrationJob | None = None
         self.setup, self.progress, self.result_page = (
             SetupPage(run),
-            ProgressPage(run),
-            ResultPage(run),
+            _ProgressPage(run),
+            _ResultPage(run),
         )
         self._pages = QStackedLayout(self)
         self._pages.setSizeConstraint(QStackedLayout.SizeConstraint.SetNoConstraint)
@@ -345,6 +165,8 @@ class CalibrationDialog(QDialog):
 
 
 class CalibrationLauncher:
+    """Opens a calibration, and keeps the run disarmed for as long as it is open."""
+
     def __init__(self, window: Window, run: WatchedRun, presenter: Presenter) -> None:
         self.dialog: CalibrationDialog | None = None
         self._window, self._run, self._presenter = window, run, presenter
@@ -390,3 +212,177 @@ class CalibrationLauncher:
         self._presenter.prompt(None)
         self._run.send(messages.SetCalibrating(False))
         self._window.notices.confirm("The run is disarmed. Arm it when the participant is ready.")
+
+
+class _ProgressPage(QWidget):
+    def __init__(self, run: WatchedRun) -> None:
+        super().__init__()
+        self._run = run
+        self.title, self.state = theme.Label(size=22), theme.Label(size=15)
+        self.warning = theme.Label(colour=theme.YELLOW, wrap=True)
+        self.warning.setMinimumHeight(36)
+        self.mirror = Stage()  # what the participant sees
+        self._bar = QProgressBar()
+        self._bar.setTextVisible(False)
+        self._bar.setFixedHeight(6)
+        self.cancel, self.repeat = push_button("Give up…"), push_button("Repeat the last block…")
+        self.end_block, self.finish = push_button("End this block"), push_button("Finish early")
+        self.pause = push_button("")
+        buttons = QHBoxLayout()
+        for button in (self.cancel, self.repeat, self.end_block, self.finish, self.pause):
+            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the space bar marks movements
+            buttons.addWidget(button)
+        buttons.insertStretch(1)
+        self.pause.setMinimumWidth(150)
+        layout = QVBoxLayout(self)
+        for widget in (self.title, self.state, self._bar, self.warning, self.mirror):
+            layout.addWidget(widget, int(widget is self.mirror))
+        layout.addLayout(buttons)
+
+    @property
+    def hint(self) -> str:
+        """A line for an operator whose display the participant's screen covers.
+
+        It has no count, since the model would learn the response to a number that changes.
+        """
+        return f"P pauses.   {self.warning.text()}"
+
+    def control(self, blocks: Blocks) -> None:
+        """Have the buttons act on the blocks."""
+
+        def ask_to_repeat() -> None:
+            details = "What it recorded stays on the disk, but is left out of the model."
+            ask(self, "Record the last block again?", details, "Repeat it", blocks.repeat_block)
+
+        self.pause.clicked.connect(lambda: blocks.pause() if blocks.take else blocks.resume())
+        self.end_block.clicked.connect(lambda _checked: blocks.end_block())
+        self.finish.clicked.connect(lambda _checked: blocks.finish())
+        self.repeat.clicked.connect(ask_to_repeat)
+
+    def show_block(self, blocks: Blocks, block: CalibrationBlock) -> None:
+        name = f"movement block {blocks.n_done} of {len(blocks.all) - 1}"
+        name = "rest block" if block.is_rest else name
+        if blocks.take:
+            self.title.setText(name.capitalize())
+        else:
+            self.title.setText(f"{'A break. Next' if blocks.is_break else 'Paused'}: {name}")
+        state = f"{wording.clock(max(0, math.ceil(block.seconds - block.elapsed)))} left"
+        if not block.is_rest:
+            state += f" · {wording.counted(blocks.n_movements, 'movement')} so far"
+        self.state.setText(state)
+        warning = self._trouble(blocks) or _doubt(blocks, block)
+        self.warning.setText(warning and f"▲ {warning}")
+        self._bar.setValue(round(100 * block.elapsed / block.seconds))
+        self.pause.setText("Pause (P)" if blocks.take else "Continue (Enter)")
+        self.pause.show()
+        self.repeat.setVisible(blocks.is_break)
+        self.end_block.setVisible(not blocks.is_break)
+        self.finish.show()
+        self.finish.setEnabled(blocks.n_movements > 0)
+
+    def show_fitting(self, progress: float) -> None:
+        self.title.setText("Fitting the detector")
+        self.state.setText("It is tested on parts that it has not seen.")
+        self.warning.clear()
+        self._bar.setValue(round(100 * progress))
+        for button in (self.repeat, self.end_block, self.finish, self.pause):
+            button.hide()
+
+    def _trouble(self, blocks: Blocks) -> str:
+        if not (self._run.status and self._run.is_receiving):
+            return "No samples arrive. The block waits."
+        return self._run.status.emg_problem if blocks.plan.onsets == "emg" else ""
+
+
+def _doubt(blocks: Blocks, current: CalibrationBlock) -> str:
+    block = blocks.all[blocks.n_done - 1] if blocks.is_break else current
+    if block.is_rest and block.n_movements:
+        movements = wording.counted(block.n_movements, "movement")
+        return f"{movements} during rest. Ask the participant to keep still, or repeat the block."
+    if not (block.is_rest or block.n_movements) and block.elapsed > _LONGEST_WITHOUT_MOVEMENT:
+        return "No movement has been seen. Check the source of the onsets, and the instruction."
+    return ""
+
+
+class _ResultPage(QWidget):
+    """A model that beats chance is put to use at once, and any other only on request."""
+
+    def __init__(self, run: WatchedRun) -> None:
+        super().__init__()
+        self._run = run
+        self._model: Path | None = None
+        self._is_switching = False
+        self.title = theme.Label(size=22)
+        self.details = theme.Label(wrap=True)
+        self.cautions = theme.Label(colour=theme.YELLOW, wrap=True)
+        self.state = theme.Label(size=15, wrap=True)
+        self._place = theme.Label(size=12, colour=theme.MUTED, wrap=True)
+        self.more = push_button("Record more movements")
+        self.use_anyway = push_button("Use it anyway", self._use_model)
+        self.done = push_button("Close")
+        self._figures = [
+            (theme.Label(size=30), theme.Label(colour=theme.MUTED)) for _ in range(_N_FIGURES)
+        ]
+        grid, buttons = QGridLayout(), QHBoxLayout()
+        grid.setVerticalSpacing(0)
+        for column, labels in enumerate(self._figures):
+            for row, label in enumerate(labels):
+                grid.addWidget(label, row, column)
+        buttons.addWidget(self.state, 1)
+        for button in (self.more, self.use_anyway, self.done):
+            buttons.addWidget(button)
+        layout = QVBoxLayout(self)
+        layout.setSpacing(10)
+        layout.addWidget(self.title)
+        layout.addLayout(grid)
+        self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
+        scrolled = QScrollArea()
+        scrolled.setWidget(self.details)
+        scrolled.setWidgetResizable(True)
+        scrolled.setFrameShape(QScrollArea.Shape.NoFrame)
+        layout.addWidget(scrolled, 1)
+        layout.addWidget(self.cautions)
+        layout.addWidget(self._place)
+        layout.addLayout(buttons)
+        run.reported.connect(self._receive)
+
+    def show_outcome(self, outcome: Outcome, blocks: Blocks) -> None:
+        self._model, folder = outcome.model, blocks.folder
+        if outcome.beats_chance:
+            title, colour = "✓ The detector beats chance", theme.GREEN
+        elif outcome.model:
+            title, colour = "▲ The detector does not beat chance", theme.YELLOW
+        else:
+            title, colour = "▲ No detector could be fitted", theme.YELLOW
+        self.title.write(title, colour)
+        figures = outcome.figures or [("", "")] * _N_FIGURES
+        for labels, texts in zip(self._figures, figures, strict=True):
+            for label, text in zip(labels, texts, strict=True):
+                label.setText(text)
+                label.setVisible(bool(text))
+        self.details.setText("\n\n".join(outcome.lines))
+        is_simulated = outcome.model and self._run.started and self._run.started.simulated
+        self.cautions.say(wording.SIMULATED_NOTE if is_simulated else "")
+        saved = f"The recordings and {outcome.model.name} are" if outcome.model else "All of it is"
+        self._place.setText(f"{saved} in {folder}" if folder.exists() else "")
+        self.state.setText("The detector is unchanged.")
+        self.use_anyway.setVisible(bool(outcome.model) and not outcome.beats_chance)
+        self.more.setVisible(not blocks.problem)
+        if outcome.beats_chance:
+            self._use_model()
+
+    def _use_model(self) -> None:
+        self._is_switching = True
+        self.use_anyway.hide()
+        self.state.setText("Switching to the new model…")
+        self._run.send(messages.UseDetector(model=str(self._model)))
+
+    def _receive(self, report: messages.Report) -> None:
+        match report:
+            case messages.DetectorChanged() if self._is_switching:
+                self.state.setText("The new model is in use.")
+            case messages.Refused("UseDetector") if self._is_switching:
+                self.state.setText("The detector is unchanged.")
+            case _:
+                return
+        self._is_switching = False

@@ -1,16 +1,25 @@
-"""Calibrating from the recorded blocks, away from the thread that paints."""
+"""Calibrating from the recorded blocks, away from the thread that paints.
+
+The library takes seconds to import, which the window's start must not wait for.
+"""
 
 import threading
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._gui.calibration.plan import CalibrationSource, Plan, save_sources
-from rtcomplexity._gui.window import overheard_warnings
-from rtcomplexity._gui.wording import unused_path
-from rtcomplexity._live.messages import Started
+from rtcomplexity._gui.notices import overheard_warnings
+from rtcomplexity._gui.wording import BUILT_IN_DETECTORS
+from rtcomplexity._live.messages import CONTROL_CUE, Started
+
+if TYPE_CHECKING:
+    from rtcomplexity._detection.settings import Settings
+    from rtcomplexity._recordings.labelled import LabelledRecording
 
 _LATEST_FOR_HELD = 3.8  # seconds from an onset to its marker
 
@@ -56,14 +65,12 @@ class CalibrationJob:
             self.outcome = Outcome((f"An internal error: {type(error).__name__}: {error}",))
 
     def _calibrate(self) -> Outcome:
-        # These take seconds to import, which the window's start must not wait for.
         from rtcomplexity._api.recordings import counting_seconds
-        from rtcomplexity._gui.calibration.fit_inputs import open_source, settings_to_fit_with
         from rtcomplexity._model.training.options import CalibrationOptions
         from rtcomplexity._offline import wording
         from rtcomplexity._offline.calibration import fit_and_validate
 
-        labelled = [item for source in self._sources for item in open_source(source)]
+        labelled = [item for source in self._sources for item in _open_source(source)]
         options = CalibrationOptions(
             false_per_minute=self._plan.false_per_minute,
             max_latency=_LATEST_FOR_HELD if self._plan.is_held else None,
@@ -75,7 +82,7 @@ class CalibrationJob:
         settings = settings_to_fit_with(self._started)
         result = fit_and_validate(labelled, options, settings, progress)
         # A second fit must not overwrite the first, which may be the better one.
-        path = unused_path(self._folder, "model", ".json")
+        path = _unused_path(self._folder, "model", ".json")
         result.model.save(path)
         save_sources(path, self._sources)
         score = result.expected.score
@@ -86,3 +93,33 @@ class CalibrationJob:
             (wording.figure(score.latency, "{:.2f} s"), "median latency"),
         )
         return Outcome(tuple(result.model.summary.splitlines()), path, score.beats_chance, figures)
+
+
+def settings_to_fit_with(started: Started) -> "Settings":
+    """Keep the user's settings, but not the band and the window that a built-in detector needs."""
+    from rtcomplexity._model.choice import Choice
+
+    in_use = Choice.of(started.settings)
+    is_built_in = started.detector in BUILT_IN_DETECTORS
+    return (Choice.of().following(in_use) if is_built_in else in_use).setup.settings
+
+
+def _open_source(source: CalibrationSource) -> list["LabelledRecording"]:
+    """Return a file, or each part of a session."""
+    from rtcomplexity._offline.onsets import OnsetSource, from_annotations
+    from rtcomplexity._recordings.reading import open_parts, open_recording
+
+    path = Path(source.path)
+    recordings = [part.recording for part in open_parts(path)] or [open_recording(path)]
+    # The blocks of every calibration have the same names.
+    recordings = [replace(each, name=f"{path.parent.name}/{each.name}") for each in recordings]
+    if source.emg:
+        return OnsetSource(emg=source.emg).label(recordings)
+    controls = [CONTROL_CUE] * source.cued
+    return [from_annotations(recording, source.events, controls) for recording in recordings]
+
+
+def _unused_path(folder: Path, stem: str, suffix: str) -> Path:
+    """Number a name, if that is needed to keep it from being another file's."""
+    paths = (folder / f"{stem}{f'-{n}' * (n > 1)}{suffix}" for n in count(1))
+    return next(path for path in paths if not path.exists())

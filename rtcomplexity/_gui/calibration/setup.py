@@ -22,105 +22,11 @@ from rtcomplexity._gui.calibration.plan import (
     load_sources,
 )
 from rtcomplexity._gui.dialogs import ask, choose_path, push_button, spin_box
-from rtcomplexity._gui.live.onsets import OnsetFields
+from rtcomplexity._gui.live.session import OnsetFields
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.preferences import recall, remember
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import SetIdentity, Started
-
-
-class EarlierData(QWidget):
-    """A model from the window knows its recordings. For another, the operator points them out."""
-
-    changed = pyqtSignal()
-
-    def __init__(self, started: Started) -> None:
-        super().__init__()
-        self._model, self._stream_channels = Path(started.model_path), started.other_ch_names
-        self._listed = load_sources(self._model) if started.model_path else []
-        self._chosen: list[Path] = []
-        self.wanted = QCheckBox()
-        self._choose = push_button("Add a recording…", self._choose_recording)
-        self.onsets = QLineEdit()
-        self.onsets.setPlaceholderText("the labels of their onsets, or their EMG channel")
-        grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.addWidget(self.wanted, 0, 0, 1, 2)
-        grid.addWidget(self._choose, 1, 0)
-        grid.addWidget(self.onsets, 1, 1)
-        self.wanted.toggled.connect(self._refresh)
-        self.onsets.textChanged.connect(self._refresh)
-        self._refresh()
-
-    @property
-    def sources(self) -> list[CalibrationSource]:
-        if not self.wanted.isChecked():
-            return []
-        text = self.onsets.text().strip()
-        if text in self._stream_channels:
-            return self._listed or [CalibrationSource(str(path), emg=text) for path in self._chosen]
-        labels = tuple(filter(None, map(str.strip, text.split(","))))
-        return self._listed or [CalibrationSource(str(path), labels) for path in self._chosen]
-
-    @property
-    def problem(self) -> str:
-        if not self.wanted.isChecked() or self._listed or (self._chosen and self.onsets.text()):
-            return ""
-        return "This model does not list its recordings. Add each, and say where its onsets are."
-
-    def add_recording(self, path: Path) -> None:
-        self._chosen = list(dict.fromkeys([*self._chosen, path]))
-        self._refresh()
-
-    def _choose_recording(self) -> None:
-        title = "A recording, or a session's recording.xdf"
-        choose_path(self, title, self._model.parent, self.add_recording, "Recordings (*)")
-
-    def _refresh(self) -> None:
-        count = len(self._listed or self._chosen)
-        recordings = wording.counted(count, "recording") if count else "recordings"
-        self.wanted.setText(f"Add today's blocks to the model's {recordings}")
-        for widget in (self._choose, self.onsets):
-            widget.setVisible(self.wanted.isChecked() and not self._listed)
-        self.changed.emit()
-
-
-class EmgCheck(QObject):
-    changed = pyqtSignal()
-
-    def __init__(self, run: WatchedRun, parent: QObject) -> None:
-        super().__init__(parent)
-        self.n_bursts = 0
-        self._run, self._channel = run, ""
-        run.reported.connect(self._receive)
-
-    @property
-    def problem(self) -> str:
-        status = self._run.status
-        return status.emg_problem if status and status.emg == self._channel else ""
-
-    @property
-    def verdict(self) -> tuple[str, str]:
-        """What the operator is told, and its colour."""
-        if self.problem:
-            return f"▲ {self.problem}", theme.YELLOW
-        if self.n_bursts:
-            bursts = wording.counted(self.n_bursts, "burst")
-            return f"✓ The lead works: {bursts} seen in {self._channel}.", theme.GREEN
-        return "To test the lead, ask the participant to relax, and then to move once.", theme.TEXT
-
-    def watch(self, channel: str) -> None:
-        if channel and channel != self._channel:
-            self._channel, self.n_bursts = channel, 0
-            self._run.send(messages.ChooseTruth(emg=channel))
-
-    def _receive(self, report: messages.Report) -> None:
-        status = self._run.status
-        if isinstance(report, messages.TrueOnset) and status and status.emg == self._channel:
-            self.n_bursts += 1
-        if isinstance(report, messages.TrueOnset | messages.Status):
-            self.changed.emit()
-
 
 _TITLES: dict[Onsets, str] = {
     "emg": "Self-paced, from an EMG channel",
@@ -132,7 +38,6 @@ _INTRODUCTION = (
     "The participant rests, and then repeats one movement; 30 or more do best. A detector is "
     "fitted, and tested on parts that it has not seen. The run stays disarmed throughout."
 )
-
 # The simulated subject is easy to learn, and nobody wants to watch it for long.
 _DEFAULTS = {"plan": Plan(), "simulated_plan": Plan(rest_seconds=36, n_movement_blocks=1)}
 
@@ -146,7 +51,7 @@ class SetupPage(QWidget):
         self._run = run
         # A rehearsal with the simulated subject must not change what a real one starts from.
         self._memory = "simulated_plan" if run.started.simulated else "plan"
-        self.onsets, self.emg_check = OnsetFields(run, _TITLES), EmgCheck(run, self)
+        self.onsets, self.emg_check = OnsetFields(run, _TITLES), _EmgCheck(run, self)
         self.advice = theme.Label(wrap=True)
         self.subject = QLineEdit(run.identity[0])
         self.subject.setPlaceholderText("a code, which is saved in the model")
@@ -157,7 +62,7 @@ class SetupPage(QWidget):
         self.n_blocks = spin_box(1, 10, 1, "", decimals=0)
         self.movement_minutes = spin_box(0.5, 30, 0.5, " min each", decimals=1)
         self.false_per_minute = spin_box(0.1, 10, 0.5, " a minute", decimals=1)
-        self.earlier = EarlierData(run.started)
+        self.earlier = _EarlierData(run.started)
         self.cancel, self.start = push_button("Cancel"), push_button("Start", self._ask_to_start)
         self.start.setDefault(True)
         self._lay_out(has_model=bool(run.started.model_path))
@@ -206,8 +111,7 @@ class SetupPage(QWidget):
             text, colour = self.emg_check.verdict
         else:
             text, colour = problem or CAUTIONS.get(self.onsets.kind, ""), theme.YELLOW
-        self.advice.setText(text)
-        self.advice.set_colour(colour)
+        self.advice.write(text, colour)
         self.start.setEnabled(not (problem or (emg and self.emg_check.problem)))
 
     def _ask_to_start(self) -> None:
@@ -258,3 +162,98 @@ class SetupPage(QWidget):
         layout.addLayout(form)
         layout.addStretch()
         layout.addLayout(buttons)
+
+
+class _EarlierData(QWidget):
+    """A model from the window knows its recordings. For another, the operator points them out."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, started: Started) -> None:
+        super().__init__()
+        self._model, self._stream_channels = Path(started.model_path), started.other_ch_names
+        self._listed = load_sources(self._model) if started.model_path else []
+        self._chosen: list[Path] = []
+        self.wanted = QCheckBox()
+        self._choose = push_button("Add a recording…", self._choose_recording)
+        self.onsets = QLineEdit()
+        self.onsets.setPlaceholderText("the labels of their onsets, or their EMG channel")
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.addWidget(self.wanted, 0, 0, 1, 2)
+        grid.addWidget(self._choose, 1, 0)
+        grid.addWidget(self.onsets, 1, 1)
+        self.wanted.toggled.connect(self._refresh)
+        self.onsets.textChanged.connect(self._refresh)
+        self._refresh()
+
+    @property
+    def sources(self) -> list[CalibrationSource]:
+        if not self.wanted.isChecked():
+            return []
+        text = self.onsets.text().strip()
+        if text in self._stream_channels:
+            return self._listed or [CalibrationSource(str(path), emg=text) for path in self._chosen]
+        labels = tuple(wording.split_labels(text))
+        return self._listed or [CalibrationSource(str(path), labels) for path in self._chosen]
+
+    @property
+    def problem(self) -> str:
+        if not self.wanted.isChecked() or self._listed or (self._chosen and self.onsets.text()):
+            return ""
+        return "This model does not list its recordings. Add each, and say where its onsets are."
+
+    def add_recording(self, path: Path) -> None:
+        self._chosen = list(dict.fromkeys([*self._chosen, path]))
+        self._refresh()
+
+    def _choose_recording(self) -> None:
+        title = "A recording, or a session's recording.xdf"
+        choose_path(self, title, self._model.parent, self.add_recording, "Recordings (*)")
+
+    def _refresh(self) -> None:
+        count = len(self._listed or self._chosen)
+        recordings = wording.counted(count, "recording") if count else "recordings"
+        self.wanted.setText(f"Add today's blocks to the model's {recordings}")
+        for widget in (self._choose, self.onsets):
+            widget.setVisible(self.wanted.isChecked() and not self._listed)
+        self.changed.emit()
+
+
+class _EmgCheck(QObject):
+    """Makes sure that the EMG lead shows a movement, before minutes are spent on it."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, run: WatchedRun, parent: QObject) -> None:
+        super().__init__(parent)
+        self.n_bursts = 0
+        self._run, self._channel = run, ""
+        run.reported.connect(self._receive)
+
+    @property
+    def problem(self) -> str:
+        status = self._run.status
+        return status.emg_problem if status and status.emg == self._channel else ""
+
+    @property
+    def verdict(self) -> tuple[str, str]:
+        """What the operator is told, and its colour."""
+        if self.problem:
+            return f"▲ {self.problem}", theme.YELLOW
+        if self.n_bursts:
+            bursts = wording.counted(self.n_bursts, "burst")
+            return f"✓ The lead works: {bursts} seen in {self._channel}.", theme.GREEN
+        return "To test the lead, ask the participant to relax, and then to move once.", theme.TEXT
+
+    def watch(self, channel: str) -> None:
+        if channel and channel != self._channel:
+            self._channel, self.n_bursts = channel, 0
+            self._run.send(messages.ChooseTruth(emg=channel))
+
+    def _receive(self, report: messages.Report) -> None:
+        status = self._run.status
+        if isinstance(report, messages.TrueOnset) and status and status.emg == self._channel:
+            self.n_bursts += 1
+        if isinstance(report, messages.TrueOnset | messages.Status):
+            self.changed.emit()

@@ -1,6 +1,5 @@
 """The Detector menu: which detector is in use, its pair and its threshold."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -8,11 +7,11 @@ from PyQt5.QtWidgets import QWidget
 
 from rtcomplexity._gui import wording
 from rtcomplexity._gui.board import describe_detector
-from rtcomplexity._gui.commands import Command, Commands
+from rtcomplexity._gui.commands import Command
 from rtcomplexity._gui.dialogs import FormDialog, choose_path, explain
 from rtcomplexity._gui.live.chooser import PairFields
 from rtcomplexity._gui.live.watched_run import WatchedRun
-from rtcomplexity._gui.plots.overlay import round_step
+from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import ChoosePair, UseDetector
 
@@ -21,34 +20,41 @@ _BUILT_IN = {
     "omega-rise": UseDetector(preset="omega-rise"),
     "general": UseDetector(model="general"),
 }
+_SCORE_STEP = 0.1  # of a model's score, whose thresholds lie around 2 to 4
+_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.001, 0.5  # p-values, between which a test's level may be set
 
 
 class DetectorMenu:
     """The tick stands beside the detector that the run reports."""
 
-    def __init__(
-        self, window: QWidget, run: WatchedRun, commands: Commands, folder: Callable[[], Path]
-    ) -> None:
-        self._window, self._run, self._folder = window, run, folder
+    def __init__(self, window: Window, run: WatchedRun) -> None:
+        self._window, self._run = window, run
         self._model_path = ""  # of the last saved model that was in use
+        self._reported = 0.0  # the threshold
+        self._asked = 0.0  # quick presses add up before the run has answered the first
+        add = partial(window.commands.add, "Detector")
         self._choices = {
-            name: commands.add(
-                "Detector",
+            name: add(
                 Command(wording.BUILT_IN_DETECTORS[name][0], partial(self._use, request)),
                 checkable=True,
             )
             for name, request in _BUILT_IN.items()
         }
-        self._saved = commands.add(
-            "Detector", Command("Saved model", self._use_saved), checkable=True
-        )
+        self._saved = add(Command("Saved model", self._use_saved), checkable=True)
         self._saved.setVisible(False)
-        commands.add("Detector", Command("Load a model…", self._choose_model, "Ctrl+L"))
-        commands.add(
-            "Detector", Command("Choose the pair…", lambda: PairDialog(window, run).show())
-        )
-        commands.add("Detector", Command("About this detector", self._describe))
+        add(Command("Load a model…", self._choose_model, "Ctrl+L"))
+        add(Command("Choose the pair…", lambda: PairDialog(window, run).show()))
+        add(Command("About this detector", self._describe))
+        window.commands.add_rule("Detector")
+        for title, steps, keys in (
+            ("Raise the threshold", 1, "Ctrl+Up ]"),
+            ("Lower the threshold", -1, "Ctrl+Down ["),
+        ):
+            add(Command(title, partial(self._step_threshold, steps), keys)).setAutoRepeat(False)
+        self.reset_threshold = add(Command("Reset the threshold", self._reset_threshold, "Ctrl+0"))
         run.detector_changed.connect(self._tick)
+        run.detector_changed.connect(self._follow_threshold)
+        run.status_changed.connect(self._follow_threshold)
 
     def _tick(self, *_started: object) -> None:
         if not (started := self._run.started):
@@ -72,11 +78,34 @@ class DetectorMenu:
         def use(path: Path) -> None:
             self._use(UseDetector(model=str(path)))
 
-        choose_path(self._window, "Load a model", self._folder(), use, "Models (*.json)")
+        choose_path(self._window, "Load a model", self._window.folder, use, "Models (*.json)")
 
     def _describe(self) -> None:
         if started := self._run.started:
             explain(self._window, wording.detector_title(started), describe_detector(started))
+
+    def _follow_threshold(self, report: messages.Started | messages.Status) -> None:
+        if isinstance(report, messages.Started) or report.threshold != self._reported:
+            self._asked = self._reported = report.threshold
+
+    def _step_threshold(self, steps: int) -> None:
+        if not (started := self._run.started):
+            return
+        default = started.default_threshold
+        if started.calibrated:
+            n_steps = round((self._asked - default) / _SCORE_STEP) + steps
+            self._set_threshold(default + n_steps * _SCORE_STEP)
+        else:
+            level, lowest = wording.round_step(self._asked, steps), min(_LOWEST_LEVEL, default / 10)
+            self._set_threshold(min(max(level, lowest), _HIGHEST_LEVEL))
+
+    def _reset_threshold(self) -> None:
+        if self._run.started:
+            self._set_threshold(self._run.started.default_threshold)
+
+    def _set_threshold(self, value: float) -> None:
+        self._asked = value
+        self._run.send(messages.SetThreshold(value))
 
 
 class PairDialog(FormDialog):
@@ -92,45 +121,3 @@ class PairDialog(FormDialog):
     def confirm(self) -> None:
         self._run.send(ChoosePair(self.fields.pair))
         self.accept()
-
-
-_SCORE_STEP = 0.1
-_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.001, 0.5
-
-
-class ThresholdControl:
-    def __init__(self, run: WatchedRun, commands: Commands) -> None:
-        self._run = run
-        self._reported = 0.0
-        self._asked = 0.0  # quick presses add up before the run has answered the first
-        for title, steps, keys in (
-            ("Raise the threshold", 1, "Ctrl+Up ]"),
-            ("Lower the threshold", -1, "Ctrl+Down ["),
-        ):
-            action = commands.add("Detector", Command(title, partial(self._step, steps), keys))
-            action.setAutoRepeat(False)
-        self.reset = commands.add("Detector", Command("Reset the threshold", self._reset, "Ctrl+0"))
-        run.detector_changed.connect(self._follow)
-        run.status_changed.connect(self._follow)
-
-    def _follow(self, report: messages.Started | messages.Status) -> None:
-        if isinstance(report, messages.Started) or report.threshold != self._reported:
-            self._asked = self._reported = report.threshold
-
-    def _step(self, steps: int) -> None:
-        if not (started := self._run.started):
-            return
-        if started.calibrated:
-            n_steps = round((self._asked - started.default_threshold) / _SCORE_STEP) + steps
-            self._set(started.default_threshold + n_steps * _SCORE_STEP)
-        else:
-            lowest = min(_LOWEST_LEVEL, started.default_threshold / 10)
-            self._set(min(max(round_step(self._asked, steps), lowest), _HIGHEST_LEVEL))
-
-    def _reset(self) -> None:
-        if self._run.started:
-            self._set(self._run.started.default_threshold)
-
-    def _set(self, value: float) -> None:
-        self._asked = value
-        self._run.send(messages.SetThreshold(value))

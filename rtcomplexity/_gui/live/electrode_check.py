@@ -22,22 +22,75 @@ from rtcomplexity._core.positions import lay_out
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.commands import Command
 from rtcomplexity._gui.dialogs import push_button
-from rtcomplexity._gui.electrodes import EXCLUDED, UNKNOWN, Verdict, judge, paint_head, summarise
+from rtcomplexity._gui.electrodes import (
+    EXCLUDED,
+    UNKNOWN,
+    Verdict,
+    judge,
+    neighbour_distances,
+    paint_head,
+    summarise,
+)
 from rtcomplexity._gui.history import History
 from rtcomplexity._gui.live.watched_run import WatchedRun
-from rtcomplexity._gui.plots.overlay import true_microvolts
+from rtcomplexity._gui.plots.eeg import true_microvolts
 from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import CheckElectrodes
 
-_SECONDS = 4
-_EEG_BAND = (2.0, 40.0)
-_MAINS = (50.0, 60.0)
+_SECONDS = 4  # that a reading covers: steady, yet quick to show a drop of gel
+_EEG_BAND = (2.0, 40.0)  # hertz, above drift and below mains
+_MAINS = (50.0, 60.0)  # hertz
 # A Hann window of one second spreads a line over this many hertz to either side.
 _LINE_WIDTH = 2.0
+_EXTENT = 1.14  # the picture's reach in radii of the head, with the nose
+_SMALLEST, _LARGEST = 0.045, 0.16  # a disc's radius, as a share of the head's
+_N_COLUMNS = 4
+_LOWEST, _HIGHEST = 1.0, 70.0  # hertz; the top leaves room for mains of 60
+_ADVICE = (
+    "Each electrode shows its amplitude from 2 to 40 Hz, and then its mains. Click one to "
+    "exclude it from the detector, or to take it back. It is recorded either way."
+)
+# The table of electrodes needs the keys that otherwise move the plots.
+_PLOT_COMMANDS = ("Make the EEG smaller", "Make the EEG larger", "Go back", "Go back a page")
 
 
-class Readings(NamedTuple):
+class ElectrodeCheck:
+    """The page exists only while it is shown, and only then does the run send unfiltered signal."""
+
+    def __init__(self, window: Window, run: WatchedRun) -> None:
+        self._window, self._run = window, run
+        self._history: History | None = None
+        self.page: _CheckPage | None = None
+        command = Command("Check the electrodes", lambda: self.show(not self.page), "Ctrl+E")
+        self.action = window.commands.add("Session", command, checkable=True)
+
+    def begin_stream(self, history: History) -> None:
+        """A real cap is checked first. A stream that comes back must not hide the plots."""
+        is_wanted = bool(self.page) or not (self._history or history.started.simulated)
+        self._history = history
+        self.show(False)
+        self.show(is_wanted)
+
+    def show(self, shown: bool) -> None:
+        window = self._window
+        if shown == bool(self.page) or not (self._history and window.board):
+            return
+        if self.page:
+            window.remove_page(self.page)
+        self.page = _CheckPage(self._run, self._history) if shown else None
+        if self.page:
+            self.page.done.clicked.connect(lambda: self.show(False))
+            window.pages.addWidget(self.page)
+            self.page.table.setFocus()
+        window.pages.setCurrentWidget(self.page or window.board)
+        for title in _PLOT_COMMANDS:
+            window.commands.actions[title].setEnabled(not shown)
+        self.action.setChecked(shown)
+        self._run.send(CheckElectrodes(shown))
+
+
+class _Readings(NamedTuple):
     """Amplitudes are root mean squares, in the stream's unit. NaN stands for no samples."""
 
     amplitudes: Floats  # from 2 to 40 Hz
@@ -48,6 +101,8 @@ class Readings(NamedTuple):
 
 
 class ElectrodeMeter:
+    """Measures the last seconds of the unfiltered signal."""
+
     def __init__(self, sfreq: float, n_channels: int) -> None:
         self._sfreq, self._size = sfreq, round(sfreq)
         self._samples = np.empty((0, n_channels))
@@ -59,7 +114,7 @@ class ElectrodeMeter:
     def clear(self) -> None:
         self._samples = self._samples[:0]
 
-    def read(self) -> Readings | None:
+    def read(self) -> _Readings | None:
         """Return nothing until there is a second of signal."""
         if len(self._samples) < self._size:
             return None
@@ -73,7 +128,7 @@ class ElectrodeMeter:
         lines = {f: amplitudes(f - _LINE_WIDTH, f + _LINE_WIDTH) for f in _MAINS}
         frequency = max(lines, key=lambda f: np.nansum(lines[f]))
         mains = lines[frequency] if 2 * frequency < self._sfreq else lines[frequency] * np.nan
-        return Readings(amplitudes(*_EEG_BAND), mains, frequency, frequencies, densities)
+        return _Readings(amplitudes(*_EEG_BAND), mains, frequency, frequencies, densities)
 
     def _welch(self) -> Floats:
         """Welch's estimate, written out because scipy.signal takes a second to import."""
@@ -89,11 +144,7 @@ class ElectrodeMeter:
         return (powers.sum(axis=0) / np.where(share_kept > 0, share_kept, np.nan)).T
 
 
-_EXTENT = 1.14
-_SMALLEST, _LARGEST = 0.045, 0.16  # a disc's radius, as a share of the head's
-
-
-class ElectrodeEntry(NamedTuple):
+class _ElectrodeEntry(NamedTuple):
     """An electrode's readings in words."""
 
     amplitude: str = ""
@@ -101,7 +152,7 @@ class ElectrodeEntry(NamedTuple):
     verdict: Verdict = UNKNOWN
 
 
-class Cap(QWidget):
+class _Cap(QWidget):
     """Channels whose names give no place stand in rows, or only in the table beside the head."""
 
     clicked = pyqtSignal(int)
@@ -111,13 +162,12 @@ class Cap(QWidget):
         super().__init__()
         self.setMinimumSize(300, 300)
         self.setMouseTracking(True)
-        self.entries = [ElectrodeEntry()] * len(ch_names)
+        self.entries = [_ElectrodeEntry()] * len(ch_names)
         self.selected = 0
         self._names = wording.short_names(ch_names)
         self._places, self._has_head = lay_out(ch_names)
-        points = np.array([complex(*place) for place in self._places.values()])
-        gaps = np.abs(points[:, None] - points) + 9 * np.eye(len(points))
-        self._size = float(np.clip(0.49 * np.quantile(gaps.min(axis=1), 0.2), _SMALLEST, _LARGEST))
+        gaps = neighbour_distances(np.array(list(self._places.values())))
+        self._size = float(np.clip(0.49 * np.quantile(gaps, 0.2), _SMALLEST, _LARGEST))
 
     def disc(self, channel: int) -> QRectF:
         x, y = self._places[channel]
@@ -179,10 +229,7 @@ class Cap(QWidget):
             painter.drawText(disc.adjusted(-9, shift, 9, shift), theme.CENTRE, line)
 
 
-_N_COLUMNS = 4
-
-
-class ElectrodeTable(QTableWidget):
+class _ElectrodeTable(QTableWidget):
     def __init__(self, ch_names: Sequence[str]) -> None:
         super().__init__(len(ch_names), _N_COLUMNS)
         self._ch_names = ch_names
@@ -204,7 +251,7 @@ class ElectrodeTable(QTableWidget):
         down.setDefaultSectionSize(22)
         down.hide()
 
-    def show_entries(self, entries: Sequence[ElectrodeEntry], unit: str, mains: str) -> None:
+    def show_entries(self, entries: Sequence[_ElectrodeEntry], unit: str, mains: str) -> None:
         self.setHorizontalHeaderLabels(["Electrode", f"Amplitude{unit}", mains + unit, "Verdict"])
         for name, entry, items in zip(self._ch_names, entries, self._items, strict=True):
             texts = (name, entry.amplitude, entry.mains, entry.verdict.word)
@@ -214,10 +261,9 @@ class ElectrodeTable(QTableWidget):
             items[-1].setForeground(QColor(entry.verdict.ink))
 
 
-_LOWEST, _HIGHEST = 1.0, 70.0  # hertz; the top leaves room for mains of 60
+class _PowerSpectrum(pg.PlotWidget):
+    """One electrode's spectrum, beside the median of them all."""
 
-
-class PowerSpectrum(pg.PlotWidget):
     def __init__(self) -> None:
         super().__init__(background=theme.PANEL, enableMenu=False)
         self.setMouseEnabled(False, False)
@@ -228,7 +274,7 @@ class PowerSpectrum(pg.PlotWidget):
         self._median = self.plot(pen=pg.mkPen(theme.MUTED), connect="finite", antialias=True)
         self.curve = self.plot(pen=pg.mkPen(theme.SKY, width=2), connect="finite", antialias=True)
 
-    def show_readings(self, readings: Readings | None, channel: int, factor: float) -> None:
+    def show_readings(self, readings: _Readings | None, channel: int, factor: float) -> None:
         """`factor` turns the stream's unit into the one that is shown."""
         if readings is None or not (readings.densities > 0).any():
             self.curve.clear()
@@ -245,13 +291,7 @@ class PowerSpectrum(pg.PlotWidget):
         self.setYRange(10 * np.floor(np.nanmin(both)), 10 * np.ceil(np.nanmax(both)), padding=0.03)
 
 
-_ADVICE = (
-    "Each electrode shows its amplitude from 2 to 40 Hz, and then its mains. Click one to "
-    "exclude it from the detector, or to take it back. It is recorded either way."
-)
-
-
-class CheckPage(QWidget):
+class _CheckPage(QWidget):
     def __init__(self, run: WatchedRun, history: History) -> None:
         super().__init__()
         self._run, self._history = run, history
@@ -259,10 +299,10 @@ class CheckPage(QWidget):
         self._meter = ElectrodeMeter(history.started.sfreq, len(self._ch_names))
         self._stream_names: list[str] = []
         self._columns: list[int] = []  # where each electrode is in a `RawSignal`
-        self._readings: Readings | None = None
+        self._readings: _Readings | None = None
         self._factor = 1.0
-        self.cap, self.table = Cap(self._ch_names), ElectrodeTable(self._ch_names)
-        self.spectrum, self._spectrum_title = PowerSpectrum(), theme.Label(size=12)
+        self.cap, self.table = _Cap(self._ch_names), _ElectrodeTable(self._ch_names)
+        self.spectrum, self._spectrum_title = _PowerSpectrum(), theme.Label(size=12)
         self.summary = theme.Label(size=14, wrap=True)
         self.summary.setFixedHeight(38)
         self.exclude = push_button("Exclude", lambda: self._toggle(self.cap.selected))
@@ -299,7 +339,7 @@ class CheckPage(QWidget):
         self._readings = readings = self._meter.read()
         flags = history.flags_at(history.now) if is_receiving else {}
         verdicts = judge(self._ch_names, flags, history.started.excluded)
-        entries = [ElectrodeEntry(verdict=verdict) for verdict in verdicts.values()]
+        entries = [_ElectrodeEntry(verdict=verdict) for verdict in verdicts.values()]
         unit, mains = "", "Mains"
         if readings and (known := readings.amplitudes[readings.amplitudes > 0]).size:
             factor = true_microvolts(history.started.unit, float(np.median(known)))
@@ -307,7 +347,7 @@ class CheckPage(QWidget):
             mains = f"Mains, {readings.mains_frequency:g} Hz"
             sizes = self._factor * np.column_stack([readings.amplitudes, readings.mains])
             entries = [
-                ElectrodeEntry(_size(amplitude), _size(hum), verdict)
+                _ElectrodeEntry(_size(amplitude), _size(hum), verdict)
                 for (amplitude, hum), verdict in zip(sizes, verdicts.values(), strict=True)
             ]
         self.cap.entries = entries
@@ -352,42 +392,3 @@ class CheckPage(QWidget):
 
 def _size(value: float) -> str:
     return f"{value:.0f}" if 10 <= value < 1e4 else wording.number(value, 1 if value < 1 else 2)
-
-
-# The table of electrodes needs the keys that otherwise move the plots.
-_PLOT_COMMANDS = ("Make the EEG smaller", "Make the EEG larger", "Go back", "Go back a page")
-
-
-class ElectrodeCheck:
-    """The page exists only while it is shown, and only then does the run send unfiltered signal."""
-
-    def __init__(self, window: Window, run: WatchedRun) -> None:
-        self._window, self._run = window, run
-        self._history: History | None = None
-        self.page: CheckPage | None = None
-        command = Command("Check the electrodes", lambda: self.show(not self.page), "Ctrl+E")
-        self.action = window.commands.add("Session", command, checkable=True)
-
-    def begin_stream(self, history: History) -> None:
-        """A real cap is checked first. A stream that comes back must not hide the plots."""
-        is_wanted = bool(self.page) or not (self._history or history.started.simulated)
-        self._history = history
-        self.show(False)
-        self.show(is_wanted)
-
-    def show(self, shown: bool) -> None:
-        window = self._window
-        if shown == bool(self.page) or not (self._history and window.board):
-            return
-        if self.page:
-            window.remove_page(self.page)
-        self.page = CheckPage(self._run, self._history) if shown else None
-        if self.page:
-            self.page.done.clicked.connect(lambda: self.show(False))
-            window.pages.addWidget(self.page)
-            self.page.table.setFocus()
-        window.pages.setCurrentWidget(self.page or window.board)
-        for title in _PLOT_COMMANDS:
-            window.commands.actions[title].setEnabled(not shown)
-        self.action.setChecked(shown)
-        self._run.send(CheckElectrodes(shown))

@@ -14,10 +14,15 @@ _LOOKS = {
     True: f"background: {theme.ARMED}; color: white; border: 1px solid {theme.ARMED};",
     False: f"color: {theme.TEXT}; border: 1px dashed {theme.MUTED};",
 }
+_ADVICE = (
+    "While armed, each marker also fires these triggers, one a line. Applying a change disarms. "
+    "A test fires them even while disarmed, so warn the participant first."
+)
+_EXAMPLES = "for example serial://COM3\nudp://127.0.0.1:5005\nosc://127.0.0.1:9000/movement"
 
 
-class Arming(QWidget):
-    """The banner shows what the run reports, and never what was merely asked for.
+class OutputMenu(QWidget):
+    """The menu, and a banner that shows what the run reports and never what was only asked for.
 
     There are two buttons, so that a double click on Disarm cannot arm again.
     """
@@ -29,6 +34,11 @@ class Arming(QWidget):
         self.arm = commands.add("Output", Command("Arm", self._ask_to_arm, "Ctrl+Shift+A"))
         self.arm.setAutoRepeat(False)
         disarm = commands.add("Output", Command("Disarm", self._disarm, "Esc"))
+        commands.add_rule("Output")
+        commands.add("Output", Command("Triggers…", self._set_triggers, "Ctrl+T"))
+        test = Command("Send a test trigger", lambda: run.send(messages.SendTestTrigger()))
+        self._test = commands.add("Output", test)
+        self._test.setEnabled(False)
         self.banner = theme.Label()
         self.banner.setFont(theme.font(14, bold=True))
         self.banner.setAlignment(theme.CENTRE)
@@ -58,12 +68,16 @@ class Arming(QWidget):
         return True
 
     def _show(self, status: messages.Status) -> None:
+        self._test.setEnabled(bool(status.triggers))
         if status.armed != self._shown:
             self._shown = status.armed
             self.banner.setText(
                 "ARMED: markers go out" if status.armed else "DISARMED: nothing is sent"
             )
             self.banner.setStyleSheet(f"QLabel {{ {_LOOKS[status.armed]} border-radius: 4px; }}")
+
+    def _set_triggers(self) -> None:
+        TriggerDialog(self.window() or self, self._run).show()
 
     def _ask_to_arm(self) -> None:
         started, status = self._run.started, self._run.status
@@ -78,13 +92,6 @@ class Arming(QWidget):
 
     def _disarm(self) -> None:
         self._run.send(messages.SetArmed(False))
-
-
-_ADVICE = (
-    "While armed, each marker also fires these triggers, one a line. Applying a change disarms. "
-    "A test fires them even while disarmed, so warn the participant first."
-)
-_EXAMPLES = "for example serial://COM3\nudp://127.0.0.1:5005\nosc://127.0.0.1:9000/movement"
 
 
 class TriggerDialog(FormDialog):

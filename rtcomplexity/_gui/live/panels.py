@@ -15,9 +15,80 @@ from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import Started, Status
 
+_LIT_SECONDS = 1.0
+_RATE_SECONDS, _LEAST_FOR_A_RATE = 300.0, 20.0  # over less, one marker would read as many
+_COLUMNS = (("hit", theme.GREEN), ("missed", theme.YELLOW), ("false", theme.VERMILION))
+_STATES = {
+    "waiting": ("○ Waiting", theme.MUTED),
+    "receiving": ("● Receiving", theme.GREEN),
+    "silent": ("▲ No samples", theme.YELLOW),
+    "reconnecting": ("▲ Reconnecting", theme.YELLOW),
+}
+_RATE_TOLERANCE = 0.02  # of the nominal rate; clocks drift far less, so more is a fault
 
-class Indicator(QWidget):
-    """Lit, it is dark type on a bright ground, so it does not rest on colour."""
+
+class Activity(QWidget):
+    """It follows the run even while the plots are frozen. It starts afresh with each detector."""
+
+    def __init__(self, run: WatchedRun, since: float) -> None:
+        super().__init__()
+        self._run, self._since = run, since
+        self.indicator = _Indicator()
+        self.count = theme.Label(size=14)
+        self.count.setAlignment(theme.CENTRE)
+        self.count.setToolTip("This detector's markers, and their rate over the last 5 minutes.")
+        self.withheld = theme.Label(size=12, colour=theme.MUTED)
+        self.withheld.setAlignment(theme.CENTRE)
+        self.withheld.hide()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        for widget in (self.indicator, self.count, self.withheld):
+            layout.addWidget(widget)
+        self._recent: deque[float] = deque()
+        self._marker: messages.MarkerMade | None = None
+        self._lit_until = 0.0
+        run.reported.connect(self._receive)
+
+    def _receive(self, report: messages.Report) -> None:
+        match report:
+            case messages.MarkerMade():
+                self._recent.append(report.time)
+                self._marker, self._lit_until = report, time.monotonic() + _LIT_SECONDS
+            case messages.Status():
+                self._show_count(report)
+        if isinstance(report, messages.MarkerMade | messages.Trace | messages.Status):
+            self._show_state()
+
+    def _show_state(self) -> None:
+        run, marker, show = self._run, self._marker, self.indicator.show_state
+        if marker and time.monotonic() < self._lit_until:
+            if marker.delivery == "sent":
+                show(marker.label.upper(), theme.DETECTION, lit=True)
+            else:
+                why = wording.WHY_WITHHELD[marker.delivery]
+                show(f"{marker.label}\nnot sent: {why}", theme.MUTED, lit=True)
+        elif run.status and not run.is_receiving:
+            show("No samples" if run.status.state == "silent" else "Reconnecting", theme.YELLOW)
+        elif run.flags & BLANKED:
+            show("Blanking", theme.MUTED)
+        elif run.flags:
+            show(f"Blocked: {describe(run.flags)}", theme.FLAGGED)
+        else:
+            show("Listening" if math.isfinite(run.decision) else "Warming up", theme.MUTED)
+
+    def _show_count(self, status: messages.Status) -> None:
+        while self._recent and self._recent[0] < status.time - _RATE_SECONDS:
+            self._recent.popleft()
+        text, seconds = wording.counted(status.n_events, "marker"), status.time - self._since
+        if seconds >= _LEAST_FOR_A_RATE:
+            text += f" · {60 * len(self._recent) / min(seconds, _RATE_SECONDS):.1f} a minute"
+        self.count.setText(text)
+        self.withheld.say(f"{status.n_withheld} of them not sent" if status.n_withheld else "")
+
+
+class _Indicator(QWidget):
+    """A lamp to be read across the room. Lit, it is dark type on a bright ground of any hue."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,81 +112,6 @@ class Indicator(QWidget):
             painter.setFont(theme.font(max(14, min(largest, size)), bold=True))
             painter.setPen(QColor(theme.BACKGROUND if self.is_lit else self._colour))
             painter.drawText(self.rect(), theme.CENTRE, self.text)
-
-
-_LIT_SECONDS = 1.0
-_RATE_SECONDS, _LEAST_FOR_A_RATE = 300.0, 20.0
-
-
-class Activity(QWidget):
-    """It follows the run even while the plots are frozen. It starts afresh with each detector."""
-
-    def __init__(self, run: WatchedRun, since: float) -> None:
-        super().__init__()
-        assert run.started
-        self._started, self._since = run.started, since
-        self.indicator = Indicator()
-        self.count = theme.Label(size=14)
-        self.count.setAlignment(theme.CENTRE)
-        self.count.setToolTip("This detector's markers, and their rate over the last 5 minutes.")
-        self.withheld = theme.Label(size=12, colour=theme.MUTED)
-        self.withheld.setAlignment(theme.CENTRE)
-        self.withheld.hide()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        for widget in (self.indicator, self.count, self.withheld):
-            layout.addWidget(widget)
-        self._recent: deque[float] = deque()
-        self._marker: messages.MarkerMade | None = None
-        self._lit_until = 0.0
-        self._state, self._flags, self._decides = "receiving", 0, False
-        run.reported.connect(self._receive)
-
-    def _receive(self, report: messages.Report) -> None:
-        match report:
-            case messages.MarkerMade():
-                self._recent.append(report.time)
-                self._marker, self._lit_until = report, time.monotonic() + _LIT_SECONDS
-            case messages.Trace(row):
-                values = dict(zip(self._started.columns, row, strict=True))
-                decision = values["score" if self._started.calibrated else "p_value"]
-                self._flags, self._decides = int(values["flagged"]), math.isfinite(decision)
-            case messages.Status():
-                self._state = report.state
-                self._show_count(report)
-            case _:
-                return
-        self._show_state()
-
-    def _show_state(self) -> None:
-        marker, show = self._marker, self.indicator.show_state
-        if marker and time.monotonic() < self._lit_until:
-            if marker.delivery == "sent":
-                show(marker.label.upper(), theme.DETECTION, lit=True)
-            else:
-                why = wording.WHY_WITHHELD[marker.delivery]
-                show(f"{marker.label}\nnot sent: {why}", theme.MUTED, lit=True)
-        elif self._state != "receiving":
-            show("No samples" if self._state == "silent" else "Reconnecting", theme.YELLOW)
-        elif self._flags & BLANKED:
-            show("Blanking", theme.MUTED)
-        elif self._flags:
-            show(f"Blocked: {describe(self._flags)}", theme.FLAGGED)
-        else:
-            show("Listening" if self._decides else "Warming up", theme.MUTED)
-
-    def _show_count(self, status: messages.Status) -> None:
-        while self._recent and self._recent[0] < status.time - _RATE_SECONDS:
-            self._recent.popleft()
-        text, seconds = wording.counted(status.n_events, "marker"), status.time - self._since
-        if seconds >= _LEAST_FOR_A_RATE:
-            text += f" · {60 * len(self._recent) / min(seconds, _RATE_SECONDS):.1f} a minute"
-        self.count.setText(text)
-        self.withheld.say(f"{status.n_withheld} of them not sent" if status.n_withheld else "")
-
-
-_COLUMNS = (("hit", theme.GREEN), ("missed", theme.YELLOW), ("false", theme.VERMILION))
 
 
 class TallyPanel(QWidget):
@@ -157,7 +153,7 @@ class TallyPanel(QWidget):
 
 
 class Troubles(theme.Label):
-    """Names each in a line. Pointing at it gives the cause and the remedy."""
+    """The faults that last, a line each. Pointing at them gives the cause and the remedy."""
 
     def __init__(self, run: WatchedRun) -> None:
         super().__init__(size=12, colour=theme.YELLOW, wrap=True)
@@ -172,15 +168,6 @@ class Troubles(theme.Label):
         }
         self.say("\n".join(f"▲ {name}" for name, cause in troubles.items() if cause))
         self.setToolTip(wording.tooltip("\n".join(filter(None, troubles.values()))))
-
-
-_STATES = {
-    "waiting": ("○ Waiting", theme.MUTED),
-    "receiving": ("● Receiving", theme.GREEN),
-    "silent": ("▲ No samples", theme.YELLOW),
-    "reconnecting": ("▲ Reconnecting", theme.YELLOW),
-}
-_RATE_TOLERANCE = 0.02
 
 
 class Health(QStatusBar):
@@ -201,9 +188,7 @@ class Health(QStatusBar):
         run.status_changed.connect(self._show)
 
     def _show(self, status: Status) -> None:
-        text, colour = _STATES[status.state]
-        self.state.setText(text)
-        self.state.set_colour(colour)
+        self.state.write(*_STATES[status.state])
         self._show_recordings(status)
         self._show_triggers(status)
         self.identity.say(" · ".join(filter(None, self._run.identity)))
@@ -214,15 +199,16 @@ class Health(QStatusBar):
         name = " ".join(started.stream.split())
         self.stream.setText(f"{name} · {wording.counted(len(started.ch_names), 'channel')}")
         measured = f", measured {status.measured_sfreq:.1f}" * math.isfinite(status.measured_sfreq)
-        self.rate.setText(f"{started.sfreq:g} Hz{measured}")
         is_off = abs(status.measured_sfreq / started.sfreq - 1) > _RATE_TOLERANCE
-        self.rate.set_colour(theme.YELLOW if is_off else theme.TEXT)
+        self.rate.write(f"{started.sfreq:g} Hz{measured}", theme.YELLOW if is_off else theme.TEXT)
         # A fast replay's stamps run ahead of the clock.
         self.latency.setText(
             f"Latency {1000 * status.latency:.0f} ms" if status.latency >= 0 else "Latency n/a"
         )
-        self.lost.setText(f"{wording.counted(status.n_lost, 'sample')} lost")
-        self.lost.set_colour(theme.YELLOW if status.n_lost else theme.TEXT)
+        self.lost.write(
+            f"{wording.counted(status.n_lost, 'sample')} lost",
+            theme.YELLOW if status.n_lost else theme.TEXT,
+        )
 
     def _show_triggers(self, status: Status) -> None:
         text = f"{wording.counted(len(status.triggers), 'trigger')}, fired {status.n_triggers}×"
@@ -239,6 +225,5 @@ class Health(QStatusBar):
             text, colour = f"● Recording {wording.clock(seconds)}", theme.ORANGE
         else:
             text, colour = "Not recording", theme.MUTED
-        self.recording.setText(text)
-        self.recording.set_colour(colour)
+        self.recording.write(text, colour)
         self.recording.setToolTip(wording.tooltip("\n".join(map(str, folders)) or text))

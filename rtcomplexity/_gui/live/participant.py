@@ -30,6 +30,10 @@ from rtcomplexity._live import messages
 
 CROSS = "+"
 THRESHOLD_LEVEL = 0.75  # where the bar's line is, as a share of its height
+_FLASH_SECONDS = 0.4
+_RESTING_LEVEL = 0.2  # of the bar's height, so that a falling score shows too
+_N_RESTING = 750  # hops whose median stands for rest: 30 s of a model's
+_FEEDBACK = {"bar": "Show the score as a bar, while armed", "flash": "Flash at each marker sent"}
 
 
 class Scene(NamedTuple):
@@ -143,62 +147,13 @@ class ParticipantScreen(Stage):
         self.showFullScreen()
 
 
-_FLASH_SECONDS = 0.4
-_RESTING_LEVEL, _N_RESTING = 0.2, 750
-
-
-class Feedback:
-    """The bar is low at the recent median, and reaches its line at the threshold."""
-
-    def __init__(self, run: WatchedRun) -> None:
-        self._run = run
-        self._recent: deque[float] = deque(maxlen=_N_RESTING)
-        self._newest, self._flash_until = math.nan, 0.0
-        run.reported.connect(self._receive)
-
-    @property
-    def flashes(self) -> bool:
-        return time.monotonic() < self._flash_until
-
-    @property
-    def level(self) -> float:
-        status = self._run.status
-        if not (status and self._run.is_receiving and math.isfinite(self._newest)):
-            return 0.0
-        threshold = self._evidence(status.threshold)
-        resting = min(statistics.median(self._recent), threshold - 0.5)
-        progress = (self._newest - resting) / (threshold - resting)
-        return min(max(_RESTING_LEVEL + progress * (THRESHOLD_LEVEL - _RESTING_LEVEL), 0.0), 1.0)
-
-    def _receive(self, report: messages.Report) -> None:
-        match report:
-            case messages.Trace(row) if started := self._run.started:
-                value = row[started.columns.index("score" if started.calibrated else "p_value")]
-                self._newest = self._evidence(value)
-                if math.isfinite(self._newest):
-                    self._recent.append(self._newest)
-            case messages.MarkerMade(delivery="sent"):
-                self._flash_until = time.monotonic() + _FLASH_SECONDS
-            case messages.Started() | messages.DetectorChanged():
-                self._recent.clear()
-                self._newest = math.nan
-
-    def _evidence(self, value: float) -> float:
-        """Turn a score or a p-value into something that rises towards a marker."""
-        is_score = self._run.started and self._run.started.calibrated
-        return value if is_score else -math.log10(max(value, 1e-12))
-
-
-_FEEDBACK = {"bar": "Show the score as a bar, while armed", "flash": "Flash at each marker sent"}
-
-
 class Presenter:
     """Feedback is an output like any other, so there is none while the run is disarmed."""
 
     def __init__(self, window: QWidget, run: WatchedRun, commands: Commands) -> None:
         self.screen = ParticipantScreen(window)
         self.covers_operator = False
-        self._run, self._feedback = run, Feedback(run)
+        self._run, self._feedback = run, _Feedback(run)
         self._prompt: Scene | None = None
         command = Command("Show the participant's screen", self._toggle, "Ctrl+P")
         self._shown = commands.add("Participant", command, checkable=True)
@@ -251,3 +206,41 @@ class Presenter:
     def _leave_full_screen(self, key: int) -> None:
         if key == Qt.Key.Key_Escape and not (self._prompt or self.screen.second_display):
             self.screen.showNormal()
+
+
+class _Feedback:
+    """The bar is low at the recent median, and reaches its line at the threshold."""
+
+    def __init__(self, run: WatchedRun) -> None:
+        self._run = run
+        self._recent: deque[float] = deque(maxlen=_N_RESTING)
+        self._flash_until = 0.0
+        run.reported.connect(self._receive)
+
+    @property
+    def flashes(self) -> bool:
+        return time.monotonic() < self._flash_until
+
+    @property
+    def level(self) -> float:
+        status = self._run.status
+        if not (status and self._run.is_receiving and math.isfinite(self._run.decision)):
+            return 0.0
+        threshold = self._evidence(status.threshold)
+        resting = min(statistics.median(self._recent), threshold - 0.5)
+        progress = (self._evidence(self._run.decision) - resting) / (threshold - resting)
+        return min(max(_RESTING_LEVEL + progress * (THRESHOLD_LEVEL - _RESTING_LEVEL), 0.0), 1.0)
+
+    def _receive(self, report: messages.Report) -> None:
+        match report:
+            case messages.Trace() if math.isfinite(self._run.decision):
+                self._recent.append(self._evidence(self._run.decision))
+            case messages.MarkerMade(delivery="sent"):
+                self._flash_until = time.monotonic() + _FLASH_SECONDS
+            case messages.Started() | messages.DetectorChanged():
+                self._recent.clear()
+
+    def _evidence(self, value: float) -> float:
+        """Turn a score or a p-value into something that rises towards a marker."""
+        is_score = self._run.started and self._run.started.calibrated
+        return value if is_score else -math.log10(max(value, 1e-12))

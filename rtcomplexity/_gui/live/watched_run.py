@@ -1,14 +1,16 @@
 """The run, as every part of the live window knows it."""
 
+import math
 from collections.abc import Callable
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
+from rtcomplexity._gui.history import decisive_trace
 from rtcomplexity._live import messages
 
 
 class WatchedRun(QObject):
-    """Keeps the newest description and status, and hands each report to whoever listens."""
+    """Keeps the newest description, status and hop, and hands each report to whoever listens."""
 
     reported = pyqtSignal(object)  # every report
     status_changed = pyqtSignal(messages.Status)
@@ -19,6 +21,7 @@ class WatchedRun(QObject):
         self.send = send
         self.started: messages.Started | None = None
         self.status: messages.Status | None = None
+        self.decision, self.flags = math.nan, 0  # the newest hop's score or p-value, and its flags
 
     @property
     def is_receiving(self) -> bool:
@@ -40,6 +43,10 @@ class WatchedRun(QObject):
                 self.status = report
                 self.status_changed.emit(report)
             case (messages.Started() as started) | messages.DetectorChanged(started=started):
-                self.started = started
+                self.started, self.decision, self.flags = started, math.nan, 0
                 self.detector_changed.emit(started)
+            case messages.Trace(row) if self.started:
+                values = dict(zip(self.started.columns, row, strict=True))
+                self.decision = values[decisive_trace(self.started)]
+                self.flags = int(values["flagged"])
         self.reported.emit(report)

@@ -1,17 +1,11 @@
 """The window of a live run. It shows reports and sends requests, and decides nothing."""
 
 import copy
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from pathlib import Path
-from queue import Queue
-from typing import BinaryIO
+from collections.abc import Callable
 
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QAction
 
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.board import Board
@@ -19,89 +13,20 @@ from rtcomplexity._gui.calibration.dialog import CalibrationLauncher
 from rtcomplexity._gui.commands import Command, button_for
 from rtcomplexity._gui.dialogs import ask, explain
 from rtcomplexity._gui.history import History
+from rtcomplexity._gui.link import Pipes
 from rtcomplexity._gui.live.chooser import Chooser
-from rtcomplexity._gui.live.detectors import DetectorMenu, ThresholdControl
+from rtcomplexity._gui.live.detectors import DetectorMenu
 from rtcomplexity._gui.live.electrode_check import ElectrodeCheck
-from rtcomplexity._gui.live.onsets import TruthDialog
-from rtcomplexity._gui.live.output import Arming, TriggerDialog
+from rtcomplexity._gui.live.output import OutputMenu
 from rtcomplexity._gui.live.panels import Activity, Health, TallyPanel, Troubles
 from rtcomplexity._gui.live.participant import Presenter
-from rtcomplexity._gui.live.recording import RecordingControl
+from rtcomplexity._gui.live.session import SessionMenu
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
-from rtcomplexity._live.messages import Report, Request, decode, encode
 
-MENUS = ("Session", "Detector", "Output", "Participant")
-
-
-class Controls:
-    """`freeze` is the window's own command, which has a place among these."""
-
-    def __init__(self, window: Window, run: WatchedRun, freeze: Command) -> None:
-        self._window, self._run, commands = window, run, window.commands
-        self.recording = RecordingControl(window, run, self._is_calibrations)
-        self.arming = Arming(run, commands)
-        commands.add_rule("Output")
-        commands.add("Output", Command("Triggers…", self._set_triggers, "Ctrl+T"))
-        self._test = commands.add("Output", Command("Send a test trigger", self._test_triggers))
-        self.presenter = Presenter(window, run, commands)
-        needing_no_stream = set(commands.actions.values())
-
-        self.check = ElectrodeCheck(window, run)
-        commands.add("Session", Command("Tally against true onsets…", self._choose_truth))
-        commands.add_rule("Session")
-        self._detectors = DetectorMenu(window, run, commands, lambda: window.folder)
-        commands.add_rule("Detector")
-        self.launcher = CalibrationLauncher(window, run, self.presenter)
-        commands.add_rule("Detector")
-        self.threshold = ThresholdControl(run, commands)
-        self.freeze = commands.add("View", freeze, checkable=True)
-        self._fill_toolbar()
-
-        # Until there is a stream, the arrow keys, among others, belong to the chooser.
-        self._needing_a_stream: set[QAction] = set(commands.actions.values()) - needing_no_stream
-        self._needing_a_stream.remove(self.launcher.add_data)
-        for action in (*self._needing_a_stream, self._test):
-            action.setEnabled(False)
-        window.add_general_commands("Session")
-        run.status_changed.connect(self._follow)
-
-    def enable(self) -> None:
-        """Call it when there is a stream."""
-        while self._needing_a_stream:
-            self._needing_a_stream.pop().setEnabled(True)
-
-    def _fill_toolbar(self) -> None:
-        commands = self._window.commands
-        commands.add_button(self.check.action, "Electrodes")
-        commands.add_button(self.launcher.calibrate, "Calibrate…")
-        commands.add_button(self.recording.record, "Record")
-        commands.add_button(self.recording.note, "Note…")
-        commands.toolbar.addSeparator()
-        commands.add_button(self.freeze, "Freeze")
-        self._window.add_view_commands()
-        # Inside the toolbar, a narrow window would fold the state away.
-        self._window.top_row.addWidget(self.arming)
-
-    def _is_calibrations(self, recording: Path) -> bool:
-        return self.launcher.owns(recording)
-
-    def _follow(self, status: messages.Status) -> None:
-        self._test.setEnabled(bool(status.triggers))
-        self.arming.arm.setEnabled(not (status.armed or self.launcher.dialog))
-
-    def _set_triggers(self) -> None:
-        TriggerDialog(self._window, self._run).show()
-
-    def _test_triggers(self) -> None:
-        self._run.send(messages.SendTestTrigger())
-
-    def _choose_truth(self) -> None:
-        TruthDialog(self._window, self._run).show()
-
-
-_LONGEST_SPAN = 300.0
+_LONGEST_SPAN = 300.0  # seconds; the history holds up to twice that
+_FRAME_MILLISECONDS = 28  # 36 frames a second, which scroll smoothly at a third of a core
 # Samples come in bursts. The view glides behind them, by at most this many seconds.
 _MOST_LAG = 0.3
 _READING_SECONDS = 0.25  # numbers that changed more often could not be read
@@ -115,7 +40,7 @@ _REFUSALS = {
 
 class LiveWindow(Window):
     def __init__(self, send: Callable[[messages.Request], None]) -> None:
-        super().__init__(_LONGEST_SPAN, MENUS)
+        super().__init__(_LONGEST_SPAN, ("Session", "Detector", "Output", "Participant"))
         self.setWindowTitle("rtcomplexity")
         self.run = WatchedRun(send)
         self.history: History | None = None
@@ -124,11 +49,27 @@ class LiveWindow(Window):
         self.chooser, self.health = Chooser(send), Health(self.run)
         self.pages.addWidget(self.chooser)
         self.setStatusBar(self.health)
-        self.controls = Controls(self, self.run, Command("Freeze the plots", self._freeze, "Space"))
+        self._add_controls()
 
     @property
     def is_frozen(self) -> bool:
-        return self.controls.freeze.isChecked()
+        return self.freeze.isChecked()
+
+    def follow(self, pipes: Pipes, at_end: Callable[[], object]) -> None:
+        """Take the reports frame by frame, until the run goes."""
+
+        def next_frame() -> None:
+            if pipes.ended:
+                timer.stop()
+                at_end()
+            for report in pipes.collect():
+                self.receive(report)
+            self.next_frame()
+
+        timer = QTimer(self)
+        timer.setTimerType(Qt.TimerType.PreciseTimer)
+        timer.timeout.connect(next_frame)
+        timer.start(_FRAME_MILLISECONDS)
 
     def receive(self, report: messages.Report) -> None:
         if self.history:
@@ -142,8 +83,9 @@ class LiveWindow(Window):
             case messages.Started():
                 self.history, self.stop = History(report, 2 * _LONGEST_SPAN), 0.0
                 self._show_detector(self.history)
-                self.controls.enable()
-                self.controls.check.begin_stream(self.history)
+                while self._needing_a_stream:
+                    self._needing_a_stream.pop().setEnabled(True)
+                self.check.begin_stream(self.history)
             case messages.DetectorChanged() if self.history:
                 self._show_detector(self.history)
             case messages.Status():
@@ -157,14 +99,14 @@ class LiveWindow(Window):
 
     def next_frame(self) -> None:
         """Scroll on. While nothing arrives, or the plots are frozen, nothing is painted."""
-        self.controls.launcher.next_frame()
-        self.controls.presenter.next_frame()
+        self.launcher.next_frame()
+        self.presenter.next_frame()
         elapsed = time.monotonic() - self._last_frame
         self._last_frame += elapsed
         if self.history and not self.is_frozen:
             newest = self.history.signal.stop
             stop = min(max(self.stop + elapsed, newest - _MOST_LAG), newest)
-            if stop != self.stop and not (self.isMinimized() or self.controls.check.page):
+            if stop != self.stop and not (self.isMinimized() or self.check.page):
                 self.stop = stop
                 self.redraw()
 
@@ -180,7 +122,7 @@ class LiveWindow(Window):
 
     def pan(self, seconds: float) -> None:
         if seconds < 0 and not self.is_frozen:
-            self.controls.freeze.trigger()
+            self.freeze.trigger()
         if self.is_frozen:
             super().pan(seconds)
 
@@ -188,14 +130,48 @@ class LiveWindow(Window):
         super().zoom(factor, anchor if self.is_frozen else self.stop)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        is_calibrating = self.controls.launcher.has_work_to_lose
-        if self._may_close or not (is_calibrating or self.controls.recording.folders):
-            self.controls.presenter.screen.close()
+        is_calibrating = self.launcher.has_work_to_lose
+        if self._may_close or not (is_calibrating or self.session.folders):
+            self.presenter.screen.close()
         elif event:
             event.ignore()
             loss = "The calibration is not finished, and will be given up. " * is_calibrating
             details = f"{loss}Detection stops, and what has been recorded is saved."
             ask(self, "End the run?", details, "End the run", self._close_anyway)
+
+    def _add_controls(self) -> None:
+        """Fill the menus, in the order in which they stand."""
+        run, commands = self.run, self.commands
+        self.session = SessionMenu(self, run, lambda folder: self.launcher.owns(folder))  # noqa: PLW0108
+        self.output = OutputMenu(run, commands)
+        self.presenter = Presenter(self, run, commands)
+        needing_no_stream = set(commands.actions.values()) - {self.session.tally}
+        self.check = ElectrodeCheck(self, run)
+        commands.add_rule("Session")
+        self.detectors = DetectorMenu(self, run)
+        commands.add_rule("Detector")
+        self.launcher: CalibrationLauncher = CalibrationLauncher(self, run, self.presenter)
+        freeze = Command("Freeze the plots", self._freeze, "Space")
+        self.freeze = commands.add("View", freeze, checkable=True)
+        self._fill_toolbar()
+        # Until there is a stream, the arrow keys, among others, belong to the chooser.
+        self._needing_a_stream = set(commands.actions.values()) - needing_no_stream
+        self._needing_a_stream.remove(self.launcher.add_data)
+        for action in self._needing_a_stream:
+            action.setEnabled(False)
+        self.add_general_commands("Session")
+
+    def _fill_toolbar(self) -> None:
+        commands = self.commands
+        commands.add_button(self.check.action, "Electrodes")
+        commands.add_button(self.launcher.calibrate, "Calibrate…")
+        commands.add_button(self.session.record, "Record")
+        commands.add_button(self.session.note, "Note…")
+        commands.toolbar.addSeparator()
+        commands.add_button(self.freeze, "Freeze")
+        self.add_view_commands()
+        # Inside the toolbar, a narrow window would fold the state away.
+        self.top_row.addWidget(self.output)
 
     def _close_anyway(self) -> None:
         self._may_close = True
@@ -205,14 +181,15 @@ class LiveWindow(Window):
         self.activity = Activity(self.run, since=history.periods[-1].start)
         self.tally, self.troubles = TallyPanel(self.run), Troubles(self.run)
         board = Board(history, self.activity, self.troubles, self.tally)
-        board.detector.offer_reset(button_for(self.controls.threshold.reset, "Reset"))
+        board.detector.offer_reset(button_for(self.detectors.reset_threshold, "Reset"))
         board.show_state(history, history.periods[-1].start)
-        self.controls.freeze.setChecked(False)
+        self.freeze.setChecked(False)
         self.set_board(board)
         self._freeze()
         self.setWindowTitle(wording.window_title(history.started))
 
     def _show_status(self, status: messages.Status) -> None:
+        self.output.arm.setEnabled(not (status.armed or self.launcher.dialog))
         self.border.show_colour(theme.ARMED if status.armed else None)
         if self.history and self.board:
             self.view_choices.show_emg(bool(status.emg))
@@ -222,58 +199,8 @@ class LiveWindow(Window):
 
     def _freeze(self) -> None:
         """Frozen plots have a copy of their own, so they keep what the live history forgets."""
-        self.controls.freeze.setIconText("Unfreeze" if self.is_frozen else "Freeze")
+        self.freeze.setIconText("Unfreeze" if self.is_frozen else "Freeze")
         if self.board and self.history:
             shown = copy.deepcopy(self.history) if self.is_frozen else self.history
             self.board.plots.history = shown
             self.changed()
-
-
-# When this is full the run's mailbox fills in turn, and that knows what is safe to drop.
-_MOST_WAITING = 500
-_FRAME_MILLISECONDS = 28
-
-
-class Pipes:
-    """A thread reads, because Windows cannot poll a pipe."""
-
-    def __init__(self, reports: BinaryIO, requests: BinaryIO) -> None:
-        self._requests = requests
-        self._lines: Queue[bytes] = Queue(_MOST_WAITING)
-        self._reader = threading.Thread(target=self._read, args=[reports], daemon=True)
-        self._reader.start()
-
-    @property
-    def ended(self) -> bool:
-        return not self._reader.is_alive()
-
-    def collect(self) -> Iterator[Report]:
-        for _ in range(self._lines.qsize()):
-            yield decode(self._lines.get())
-
-    def send(self, request: Request) -> None:
-        with suppress(OSError):  # the run has gone, and `ended` is about to say so
-            self._requests.write(encode(request))
-            self._requests.flush()
-
-    def _read(self, reports: BinaryIO) -> None:
-        for line in reports:
-            if line.endswith(b"\n"):
-                self._lines.put(line)
-
-
-def follow(window: LiveWindow, pipes: Pipes, at_end: Callable[[], object]) -> None:
-    """Pass the reports to a window, frame by frame, until the run goes."""
-
-    def next_frame() -> None:
-        if pipes.ended:
-            timer.stop()
-            at_end()
-        for report in pipes.collect():
-            window.receive(report)
-        window.next_frame()
-
-    timer = QTimer(window)
-    timer.setTimerType(Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(next_frame)
-    timer.start(_FRAME_MILLISECONDS)

@@ -13,10 +13,12 @@ from PyQt5.QtGui import QColor, QPainter, QTransform
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.history import History, Period
-from rtcomplexity._gui.plots.overlay import round_step
 from rtcomplexity._gui.signal_store import around
 
-TICK_WIDTH = 40
+_TICK_WIDTH = 40  # pixels
+_LOWEST_P = 0.001  # the foot of the p-value's scale, unless a threshold lies lower
+_Piece = tuple[Floats, Floats]
+_DECADES = (-2.0, -0.6)  # the spectrum's colours run from 1 % to 25 %
 
 
 class Texts(NamedTuple):
@@ -50,7 +52,7 @@ class Lane(pg.ViewBox):
         raise NotImplementedError
 
     def paint_gutter(self, painter: QPainter, box: QRectF, texts: Texts) -> None:
-        names = box.adjusted(8, 0, -TICK_WIDTH, 0)
+        names = box.adjusted(8, 0, -_TICK_WIDTH, 0)
         painter.setFont(theme.font(12))
         title = painter.fontMetrics().elidedText(
             texts.title, Qt.TextElideMode.ElideMiddle, int(names.width())
@@ -80,7 +82,7 @@ class Lane(pg.ViewBox):
         self.dragged.emit(seconds)
 
 
-class Curve(pg.PlotCurveItem):
+class _Curve(pg.PlotCurveItem):
     def boundingRect(self) -> QRectF:  # noqa: N802
         """The lane clips it anyway, and measuring it would cost more than drawing it."""
         return lane.viewRect() if isinstance(lane := self.getViewBox(), Lane) else QRectF()
@@ -101,7 +103,7 @@ class Curve(pg.PlotCurveItem):
         return heights[np.isfinite(heights)]
 
 
-class CurveLane(Lane):
+class _CurveLane(Lane):
     """A lane that fits its height to a curve."""
 
     def __init__(self, title: str) -> None:
@@ -109,8 +111,8 @@ class CurveLane(Lane):
         self.curve = self.add_curve(pg.mkPen(theme.TEXT), antialias=True)
         self.limits = (math.nan, math.nan)
 
-    def add_curve(self, pen: Any, *, antialias: bool = False) -> Curve:
-        curve = Curve(pen=pen, antialias=antialias)
+    def add_curve(self, pen: Any, *, antialias: bool = False) -> _Curve:
+        curve = _Curve(pen=pen, antialias=antialias)
         self.addItem(curve, ignoreBounds=True)
         return curve
 
@@ -138,12 +140,14 @@ class CurveLane(Lane):
         extent = max(high - low, 0.02 * abs(high)) or 1.0
         bottom, top = self.limits
         if not (bottom <= low and high <= top and top - bottom < 3 * extent):
-            step = round_step(extent / 4)
+            step = wording.round_step(extent / 4)
             self.limits = (math.floor(low / step) * step, (math.floor(high / step) + 1) * step)
             self.setYRange(*self.limits, padding=0.06)
 
 
-class TraceLane(CurveLane):
+class TraceLane(_CurveLane):
+    """A value a hop: a measure, or a feature of a model."""
+
     def __init__(self, name: str, title: str) -> None:
         super().__init__(title)
         self._name = name
@@ -163,11 +167,7 @@ class TraceLane(CurveLane):
         return Texts(self.title, caption, *self.ticks())
 
 
-_LOWEST_P = 0.001
-_Piece = tuple[Floats, Floats]
-
-
-class DecisionLane(CurveLane):
+class DecisionLane(_CurveLane):
     """Scores set the lane's scale. P-values fill it on a log scale, so one lane can show both.
 
     The threshold's line takes no notice of the mouse, since a slip would change what is sent.
@@ -236,7 +236,9 @@ def _lowest_p(period: Period) -> float:
     return min(_LOWEST_P, 10.0 ** (math.floor(math.log10(least)) - 1))
 
 
-class EmgLane(CurveLane):
+class EmgLane(_CurveLane):
+    """The EMG's envelope, with its bursts and the level that a burst must pass."""
+
     stretch = 2.5
 
     def __init__(self) -> None:
@@ -257,9 +259,6 @@ class EmgLane(CurveLane):
 
     def texts(self, history: History, moment: float) -> Texts:
         return Texts(self.title, "bursts are blue", *self.ticks())
-
-
-_DECADES = (-2.0, -0.6)
 
 
 class SpectrumLane(Lane):

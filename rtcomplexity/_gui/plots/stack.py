@@ -29,7 +29,9 @@ _OMEGA_TITLES = {
     "mu_power": "μ power",
 }
 _NOT_MEASURES = ("time", "p_value", "score", "flagged", "bad_channels", *_OMEGA_TITLES)
-_MOST_FEATURES = 3
+_MOST_FEATURES = 3  # lanes that fit a laptop's screen under the EEG
+GUTTER, RIGHT_MARGIN = 164, 8  # pixels
+_TOP, _GAP = 2 * LABEL_HEIGHT + 3, 4
 
 
 class Shown(NamedTuple):
@@ -38,41 +40,6 @@ class Shown(NamedTuple):
     traces: bool = True  # without them, the EEG has the whole height
     omega: bool = True
     emg: bool = False
-
-
-class Lanes:
-    def __init__(self, history: History) -> None:
-        detectors = [period.started for period in reversed(history.periods)]
-        columns = dict.fromkeys(name for started in detectors for name in started.columns)
-        features = next((started.features for started in detectors if started.features), [])
-        self.eeg, self.emg = EegLane(history), EmgLane()
-        self.decision = DecisionLane(history.started.calibrated)
-        self._omega = [SpectrumLane(), *(TraceLane(*item) for item in _OMEGA_TITLES.items())]
-        self._measures = [_lane_of(name) for name in columns if name not in _NOT_MEASURES]
-        self._features = [_lane_of(name) for name in features[:_MOST_FEATURES]]
-        self._is_model = history.started.calibrated
-
-    @property
-    def all(self) -> list[Lane]:
-        return [self.eeg, self.emg, *self._omega, *self._measures, *self._features, self.decision]
-
-    def chosen(self, shown: Shown) -> list[Lane]:
-        if not shown.traces:
-            return [self.eeg]
-        # Under a test, an earlier model's features return only when the Ω traces make way.
-        has_features = self._is_model or not shown.omega
-        hidden = [self.emg] * (not shown.emg) + self._omega * (not shown.omega)
-        hidden += self._features * (not has_features)
-        return [lane for lane in self.all if lane not in hidden]
-
-
-def _lane_of(name: str) -> TraceLane:
-    words = name.replace("_", " ")
-    return TraceLane(name, words[0].upper() + words[1:] if words[0].isascii() else words)
-
-
-GUTTER, RIGHT_MARGIN = 164, 8
-_TOP, _GAP = 2 * LABEL_HEIGHT + 3, 4
 
 
 class Plots(pg.GraphicsView):
@@ -94,7 +61,7 @@ class Plots(pg.GraphicsView):
         self.shows_moment = False
         self._gutter_content: object = None
         self._pointer: float | None = None
-        self.lanes = Lanes(history)
+        self.lanes = _Lanes(history)
         self.eeg, self.decision = self.lanes.eeg, self.lanes.decision
         for lane in self.lanes.all:
             lane.dragged.connect(self.panned)
@@ -181,3 +148,36 @@ class Plots(pg.GraphicsView):
         for row, title in enumerate(("Detections", "Other markers")):
             box = QRectF(0, 2 + row * LABEL_HEIGHT, GUTTER - 6, LABEL_HEIGHT)
             painter.drawText(box, theme.RIGHT, title)
+
+
+class _Lanes:
+    """The lanes that a history gets, and which of them are shown."""
+
+    def __init__(self, history: History) -> None:
+        detectors = [period.started for period in reversed(history.periods)]
+        columns = dict.fromkeys(name for started in detectors for name in started.columns)
+        features = next((started.features for started in detectors if started.features), [])
+        self.eeg, self.emg = EegLane(history), EmgLane()
+        self.decision = DecisionLane(history.started.calibrated)
+        self._omega = [SpectrumLane(), *(TraceLane(*item) for item in _OMEGA_TITLES.items())]
+        self._measures = [_lane_of(name) for name in columns if name not in _NOT_MEASURES]
+        self._features = [_lane_of(name) for name in features[:_MOST_FEATURES]]
+        self._is_model = history.started.calibrated
+
+    @property
+    def all(self) -> list[Lane]:
+        return [self.eeg, self.emg, *self._omega, *self._measures, *self._features, self.decision]
+
+    def chosen(self, shown: Shown) -> list[Lane]:
+        if not shown.traces:
+            return [self.eeg]
+        # Under a test, an earlier model's features return only when the Ω traces make way.
+        has_features = self._is_model or not shown.omega
+        hidden = [self.emg] * (not shown.emg) + self._omega * (not shown.omega)
+        hidden += self._features * (not has_features)
+        return [lane for lane in self.all if lane not in hidden]
+
+
+def _lane_of(name: str) -> TraceLane:
+    words = name.replace("_", " ")
+    return TraceLane(name, words[0].upper() + words[1:] if words[0].isascii() else words)

@@ -14,9 +14,10 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._gui.history import History, Mark
+from rtcomplexity._gui.notices import report_exceptions
 from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._gui.signal_store import Rows
-from rtcomplexity._gui.window import report_exceptions, start_application
+from rtcomplexity._gui.theme import start_application
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import MarkerMade, NoteAdded, Started
 from rtcomplexity._model.matching import match
@@ -26,41 +27,50 @@ from rtcomplexity._offline.scoring import MarkersAndOnsets, Score, score
 from rtcomplexity._recordings.labelled import LabelledRecording
 
 _CHANGES = ("armed", "disarmed", "test_trigger")
-
-
-def with_unsaved_decider(started: Started, run: OfflineRun, number: int) -> Started:
-    """Describe a decider that was Python code, of which the session has only the scores."""
-    levels = (value for time, value in run.thresholds if time >= run.setups[number][0])
-    level = next(levels, math.nan)
-    return replace(started, calibrated=True, threshold=level, default_threshold=level, summary=[])
-
-
-def restore_live_record(history: History, run: OfflineRun) -> None:
-    """Put in the traces, markers and log of the part that has just been detected."""
-    assert run.session
-    for stretch in live_stretches(run):
-        period = history.period_at(run.offset + stretch.start)
-        times = run.offset + stretch.traces["time"]
-        traces, unknown = stretch.traces | {"time": times}, np.full(len(times), np.nan)
-        rows = np.column_stack([traces.get(name, unknown) for name in period.started.columns])
-        period.traces = Rows(len(rows), rows.shape[1], np.float64)
-        period.traces.extend(rows)
-    for event in run.session.events():
-        time = run.offset + event.emitted
-        history.add(MarkerMade(time, event.trial_type, event.score, event.delivery))
-    for entry in run.session.log():
-        if entry.entry == "note":
-            history.add(NoteAdded(run.offset + entry.time, entry.text))
-        elif entry.entry in _CHANGES:
-            label = entry.entry.replace("_", " ")
-            history.marks.append(Mark(run.offset + entry.time, "change", label))
-    history.marks.sort()
-
-
 _BYTES_A_SAMPLE = 6.5  # a float32 and its flags, and their share of the coarser levels
+_OURS = ("detection", "withheld")
 
 
-def load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress) -> History:
+class Review:
+    """A recording that has been through the detector, and perhaps been scored."""
+
+    def __init__(
+        self,
+        runs: Sequence[OfflineRun],
+        as_live: bool,
+        onsets: OnsetSource | None,
+        progress: Progress,
+    ) -> None:
+        truths = onsets.label([run.recording for run in runs]) if onsets else []
+        labelled = list(zip(runs, truths, strict=False))
+        for run, truth in labelled:
+            run.recording = truth.recording  # it keeps the EMG from the detector
+        if not as_live:
+            for run in runs:
+                run.check_repeatable()
+        self.history, self.score = _load_history(runs, as_live, progress), None
+        self.origin = "As they were made live." if as_live else "Detected from the file."
+        if labelled:
+            times = np.concatenate([run.offset + truth.onsets for run, truth in labelled])
+            self.score = _mark_truth(self.history, times)
+        if any(_was_fitted_to(run, truth) for run, truth in labelled):
+            self.origin += " The model was fitted to this recording, so these figures are too good."
+
+    def show(self, warnings: Sequence[str]) -> None:
+        """Return when the window is closed."""
+        application = start_application()
+        window = ReviewWindow(self.history, self.origin, self.score)
+        for text in warnings:
+            window.notices.warn(text)
+        report_exceptions(window.notices.warn)
+        window.open()
+        # Python's own handler would not run while Qt waits, and there is nothing to save.
+        before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+        application.exec()
+        signal.signal(signal.SIGINT, before)
+
+
+def _load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress) -> History:
     """With `as_live`, the markers, traces and log are those that the session saved."""
     first, seconds = runs[0], runs[-1].offset + runs[-1].recording.duration
     started = _describe(first, Pipeline(first.recording.layout, first.setups[0][1]))
@@ -69,7 +79,7 @@ def load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress) 
     for run in runs:
         _detect(history, run, as_live, progress)
         if as_live:
-            restore_live_record(history, run)
+            _restore_live_record(history, run)
         notes = run.recording.annotations
         history.marks += (Mark(run.offset + note.onset, "incoming", note.label) for note in notes)
         history.marks.sort()
@@ -106,8 +116,37 @@ def _describe(run: OfflineRun, pipeline: Pipeline) -> messages.Started:
     is_simulated = bool(run.session and run.session.info.simulated)
     started = messages.Started.of(pipeline, run.recording.name, is_simulated, run.names[number])
     if run.saved_detectors and run.saved_detectors[number].is_unsaved:
-        return with_unsaved_decider(started, run, number)
+        return _with_unsaved_decider(started, run, number)
     return started
+
+
+def _with_unsaved_decider(started: Started, run: OfflineRun, number: int) -> Started:
+    """Describe a decider that was Python code, of which the session has only the scores."""
+    levels = (value for time, value in run.thresholds if time >= run.setups[number][0])
+    level = next(levels, math.nan)
+    return replace(started, calibrated=True, threshold=level, default_threshold=level, summary=[])
+
+
+def _restore_live_record(history: History, run: OfflineRun) -> None:
+    """Put in the traces, markers and log of the part that has just been detected."""
+    assert run.session
+    for stretch in live_stretches(run):
+        period = history.period_at(run.offset + stretch.start)
+        times = run.offset + stretch.traces["time"]
+        traces, unknown = stretch.traces | {"time": times}, np.full(len(times), np.nan)
+        rows = np.column_stack([traces.get(name, unknown) for name in period.started.columns])
+        period.traces = Rows(len(rows), rows.shape[1], np.float64)
+        period.traces.extend(rows)
+    for event in run.session.events():
+        time = run.offset + event.emitted
+        history.add(MarkerMade(time, event.trial_type, event.score, event.delivery))
+    for entry in run.session.log():
+        if entry.entry == "note":
+            history.add(NoteAdded(run.offset + entry.time, entry.text))
+        elif entry.entry in _CHANGES:
+            label = entry.entry.replace("_", " ")
+            history.marks.append(Mark(run.offset + entry.time, "change", label))
+    history.marks.sort()
 
 
 def _check_room(n_channels: int, seconds: float) -> None:
@@ -120,10 +159,7 @@ def _check_room(n_channels: int, seconds: float) -> None:
         )
 
 
-_OURS = ("detection", "withheld")
-
-
-def mark_truth(history: History, onsets: Floats) -> Score:
+def _mark_truth(history: History, onsets: Floats) -> Score:
     """Rewrite a history's marks by the scoring rule, and return the score.
 
     As in `evaluate`, each detector is scored on its own time, and a withheld marker counts.
@@ -160,45 +196,6 @@ def _judged(made: Sequence[Mark], onsets: Floats) -> list[Mark]:
         is_missed = math.isnan(latency)
         marks.append(Mark(time, "missed", "missed") if is_missed else Mark(time, "onset", "onset"))
     return marks
-
-
-class Review:
-    """A recording that has been through the detector, and perhaps been scored."""
-
-    def __init__(
-        self,
-        runs: Sequence[OfflineRun],
-        as_live: bool,
-        onsets: OnsetSource | None,
-        progress: Progress,
-    ) -> None:
-        truths = onsets.label([run.recording for run in runs]) if onsets else []
-        labelled = list(zip(runs, truths, strict=False))
-        for run, truth in labelled:
-            run.recording = truth.recording  # it keeps the EMG from the detector
-        if not as_live:
-            for run in runs:
-                run.check_repeatable()
-        self.history, self.score = load_history(runs, as_live, progress), None
-        self.origin = "As they were made live." if as_live else "Detected from the file."
-        if labelled:
-            times = np.concatenate([run.offset + truth.onsets for run, truth in labelled])
-            self.score = mark_truth(self.history, times)
-        if any(_was_fitted_to(run, truth) for run, truth in labelled):
-            self.origin += " The model was fitted to this recording, so these figures are too good."
-
-    def show(self, warnings: Sequence[str]) -> None:
-        """Return when the window is closed."""
-        application = start_application()
-        window = ReviewWindow(self.history, self.origin, self.score)
-        for text in warnings:
-            window.notices.warn(text)
-        report_exceptions(window.notices.warn)
-        window.open()
-        # Python's own handler would not run while Qt waits, and there is nothing to save.
-        before = signal.signal(signal.SIGINT, signal.SIG_DFL)
-        application.exec()
-        signal.signal(signal.SIGINT, before)
 
 
 def _was_fitted_to(run: OfflineRun, truth: LabelledRecording) -> bool:

@@ -10,8 +10,7 @@ from support.window import answer, click, model, press, shown_dialog, signal, st
 from rtcomplexity._core.flags import MISSING
 from rtcomplexity._detection.settings import Settings, load_settings
 from rtcomplexity._gui.calibration import dialog as dialog_module
-from rtcomplexity._gui.calibration.fit_inputs import settings_to_fit_with
-from rtcomplexity._gui.calibration.fitting import Outcome
+from rtcomplexity._gui.calibration.fitting import Outcome, settings_to_fit_with
 from rtcomplexity._gui.calibration.plan import CalibrationSource, load_sources, save_sources
 from rtcomplexity._live import messages
 
@@ -32,7 +31,7 @@ def fits(monkeypatch):
 
 def plan(live, onsets):
     live.choose("Calibrate…")
-    dialog = live.window.controls.launcher.dialog
+    dialog = live.window.launcher.dialog
     dialog.setup.onsets.choices[onsets].click()
     dialog.setup.rest_minutes.setValue(0.5)
     dialog.setup.movement_minutes.setValue(2)
@@ -54,7 +53,7 @@ def pass_time(live, seconds, **options):
     for _ in range(seconds):
         now = window.history.signal.stop
         window.receive(signal(now, **options))
-        window.controls.launcher.next_frame()
+        window.launcher.next_frame()
         for request in live.requests:
             made.append((now + 1, request))
             if isinstance(request, messages.StopRecording):
@@ -100,12 +99,12 @@ def test_cues_and_control_cues_come_at_random_after_a_break(live, fits):
     dialog = begin(live, "cues")
     made = pass_time(live, 100)
     assert dialog.progress.title.text() == "A break. Next: movement block 1 of 2"
-    assert live.window.controls.presenter.screen.isHidden()
+    assert live.window.presenter.screen.isHidden()
     press(dialog, "Return")
     signs = set()
     for _ in range(130):
         made += pass_time(live, 1)
-        signs.add(live.window.controls.presenter.screen.scene.sign)
+        signs.add(live.window.presenter.screen.scene.sign)
     starts, stops = times_of(made, messages.StartRecording), times_of(made, messages.StopRecording)
     assert np.subtract(stops, starts).tolist() == [30, 120]
     cues = [
@@ -127,7 +126,7 @@ def test_neither_a_dropout_nor_a_pause_eats_a_block(live, qtbot):
     assert not pass_time(live, 60, flags=MISSING)
     live.tell(status(state="silent"))
     assert "No samples" in dialog.progress.warning.text()
-    qtbot.keyClick(live.window.controls.presenter.screen, Qt.Key.Key_P)
+    qtbot.keyClick(live.window.presenter.screen, Qt.Key.Key_P)
     assert times_of(pass_time(live, 60), messages.StopRecording)
     assert dialog.progress.state.text() == "0:20 left"
     click(dialog.progress.pause)
@@ -168,12 +167,12 @@ def test_giving_up_asks_first_and_stops_no_other_recording(live, qtbot):
     for key in (Qt.Key.Key_Space, Qt.Key.Key_Return):  # neither means anything at rest
         qtbot.keyClick(dialog, key)
     for choice in ("Go back", "Give up"):
-        assert live.window.controls.launcher.dialog is dialog
+        assert live.window.launcher.dialog is dialog
         dialog.close()
         answer(dialog, choice)
     ending = [messages.Cue("blocks_end"), messages.SetCalibrating(False)]
     assert live.requests == [messages.StopRecording(folder), *ending]
-    assert live.window.controls.presenter.screen.isHidden()
+    assert live.window.presenter.screen.isHidden()
 
 
 @pytest.mark.parametrize("cause", ["disk", "stream"])
@@ -213,7 +212,7 @@ def test_the_plan_is_remembered(live):
     chosen = dialog.blocks.plan
     dialog.close()
     live.choose("Calibrate…")
-    assert live.window.controls.launcher.dialog.setup.plan() == chosen
+    assert live.window.launcher.dialog.setup.plan() == chosen
 
 
 @pytest.mark.parametrize("is_listed", [True, False])
@@ -224,7 +223,7 @@ def test_todays_blocks_are_added_to_a_models_recordings(live, fits, tmp_path, is
         save_sources(tmp_path / "model.json", [earlier])
     live.tell(messages.DetectorChanged(20.0, model(model_path=str(tmp_path / "model.json"))))
     live.choose("Add today's data to this model…")
-    setup = live.window.controls.launcher.dialog.setup
+    setup = live.window.launcher.dialog.setup
     assert setup.start.isEnabled() == is_listed
     if not is_listed:
         setup.earlier.add_recording(old)

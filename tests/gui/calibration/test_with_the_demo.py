@@ -24,7 +24,7 @@ def test_from_a_fresh_stream_to_a_personal_detector(qtbot, tmp_path, onsets):
 
     def until(condition):
         def frame():
-            dialog = window.controls.launcher.dialog
+            dialog = window.launcher.dialog
             for report in mailbox.collect():
                 window.receive(report)
                 if isinstance(report, messages.MarkerMade) and dialog and dialog.blocks:
@@ -46,8 +46,8 @@ def test_from_a_fresh_stream_to_a_personal_detector(qtbot, tmp_path, onsets):
         open_window(qtbot, window).folder = tmp_path
         with run:
             until(lambda: window.history and window.run.status.marker_streams)
-            window.controls.launcher.calibrate.trigger()
-            dialog = window.controls.launcher.dialog
+            window.launcher.calibrate.trigger()
+            dialog = window.launcher.dialog
             setup, page = dialog.setup, dialog.result_page
             setup.onsets.choices[onsets].click()
             setup.subject.setText("P07")

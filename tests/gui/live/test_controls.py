@@ -19,8 +19,7 @@ from support.window import (
 )
 
 from rtcomplexity._gui.live.detectors import PairDialog
-from rtcomplexity._gui.live.onsets import TruthDialog
-from rtcomplexity._gui.live.recording import IdentityDialog, NoteDialog
+from rtcomplexity._gui.live.session import IdentityDialog, NoteDialog, TruthDialog
 from rtcomplexity._live import messages
 
 LEFT = Qt.MouseButton.LeftButton

@@ -17,7 +17,7 @@ def page(waiting):
     run = started(ch_names=["C3", "Cz", "C4", "Pz"])
     raw = raw_signal(run, seconds=2, mains=np.array([2, 2, 2, 40]))
     waiting.tell(run, raw, signal(0, 4, seconds=4), trace(run, 4, [0, 0, 0, NOISY]), status(time=4))
-    return waiting.window.controls.check.page
+    return waiting.window.check.page
 
 
 def row(page, index):
@@ -75,7 +75,7 @@ def test_a_click_excludes_an_electrode_and_another_takes_it_back(page, waiting, 
 def test_nothing_is_green_while_no_samples_arrive(page, waiting, state):
     def green():
         shown = (page, waiting.window.board.quality)
-        return [is_colour(pixels(widget), theme.SOUND).mean() > 0.01 for widget in shown]
+        return [is_colour(pixels(widget), theme.HEALTHY).mean() > 0.01 for widget in shown]
 
     assert green() == [True, True]
     waiting.tell(status(state=state, time=4))

@@ -14,7 +14,7 @@ URL = "udp://127.0.0.1:5005"
 
 def looks_armed(window):
     is_red = is_colour(pixels(window.border), theme.ARMED)
-    assert is_red[:, 1].all() == window.controls.arming.banner.text().startswith("ARMED")
+    assert is_red[:, 1].all() == window.output.banner.text().startswith("ARMED")
     return is_red[:, 1].all()
 
 
@@ -30,7 +30,7 @@ def test_the_state_is_shown_before_there_is_a_stream_and_in_a_narrow_window(wait
     waiting.tell(status(state="waiting", armed=True))
     waiting.window.resize(800, 600)
     assert looks_armed(waiting.window)
-    assert waiting.window.controls.arming.banner.visibleRegion().boundingRect().width() == 256
+    assert waiting.window.output.banner.visibleRegion().boundingRect().width() == 256
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_escape_disarms_whatever_has_the_keyboard(live, qtbot, command):
         window.commands.menus["View"].popup(window.pos())
     else:
         live.choose(command)
-    screen = window.controls.presenter.screen
+    screen = window.presenter.screen
     target = QApplication.activePopupWidget() or shown_dialog(window, QDialog)
     target = target or (screen if screen.isVisible() else window)
     qtbot.keyClick(target, Qt.Key.Key_Escape)
@@ -55,7 +55,7 @@ def test_escape_disarms_whatever_has_the_keyboard(live, qtbot, command):
 
 def test_a_double_click_on_disarm_cannot_arm_again(live):
     live.tell(status(armed=True))
-    button = live.window.controls.arming.findChildren(QToolButton)[1]
+    button = live.window.output.findChildren(QToolButton)[1]
     for _ in range(2):
         click(button)
         live.tell(status(armed=False))

@@ -17,7 +17,7 @@ def test_the_bar_reaches_its_line_at_the_threshold_and_only_while_armed(waiting)
     waiting.begin(run := model())
     waiting.stream(0, 20)
     waiting.choose(BAR)
-    screen, heights = waiting.window.controls.presenter.screen, []
+    screen, heights = waiting.window.presenter.screen, []
     waiting.tell(status(armed=True, threshold=2.5))
     for score in (math.nan, 1.0, 9.0, 2.5):
         waiting.tell(trace(run, 21, score=score))
@@ -30,7 +30,7 @@ def test_the_bar_reaches_its_line_at_the_threshold_and_only_while_armed(waiting)
 
 def test_only_a_marker_that_was_sent_flashes(live):
     live.choose(FLASH)
-    screen = live.window.controls.presenter.screen
+    screen = live.window.presenter.screen
     for delivery, flashes in (("late", False), ("sent", True)):
         live.tell(status(armed=True), MarkerMade(20.0, "movement", 0.01, delivery))
         assert screen.scene.flash == flashes
