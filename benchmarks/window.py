@@ -22,7 +22,8 @@ from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._gui import wording
 from rtcomplexity._gui.history import History
-from rtcomplexity._gui.link import Pipes, display_problem
+from rtcomplexity._gui.link import display_problem
+from rtcomplexity._gui.live.watched_run import Pipes
 from rtcomplexity._gui.live.window import LiveWindow
 from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._gui.theme import start_application

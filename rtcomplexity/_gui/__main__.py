@@ -10,7 +10,7 @@ def main() -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # a marker matters more than a frame
 
-    from rtcomplexity._gui.link import Pipes
+    from rtcomplexity._gui.live.watched_run import Pipes
     from rtcomplexity._gui.live.window import LiveWindow
     from rtcomplexity._gui.notices import report_exceptions
     from rtcomplexity._gui.theme import start_application

@@ -1,4 +1,4 @@
-"""The link between a run and its window's process, both ends of it. Nothing here loads Qt.
+"""The run's side of the window's process. Nothing here loads Qt.
 
 Reports go to the window's standard input and requests come from its standard output, as lines of
 JSON. Threads do the waiting, so a frozen or crashed window holds nothing up.
@@ -11,12 +11,11 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from queue import Queue
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING
 
-from rtcomplexity._live.messages import Quit, Ready, Report, Request, decode, encode
+from rtcomplexity._live.messages import Quit, Ready, decode, encode
 from rtcomplexity._live.watchers import Mailbox, Watchers
 
 if TYPE_CHECKING:
@@ -38,8 +37,6 @@ _X11_LIBRARIES = {
 # -P keeps a stray module in the working folder from shadowing a real one.
 WINDOW_COMMAND = (sys.executable, "-P", "-m", "rtcomplexity._gui")
 _SEND_INTERVAL = 0.015  # seconds: about twice a frame
-# Reports. Beyond these the run's mailbox fills in turn, and that knows what is safe to drop.
-_MOST_WAITING = 500
 
 
 def display_problem() -> str:
@@ -64,7 +61,7 @@ def _loads(library: str) -> bool:
 
 
 class WindowLink:
-    """The run's end. It starts the window at once, so that it loads while the detector warms up."""
+    """Starts the window at once, so that it loads while the detector warms up."""
 
     def __init__(self, watchers: Watchers, command: Sequence[str] = WINDOW_COMMAND) -> None:
         pipe = subprocess.PIPE
@@ -126,31 +123,3 @@ class WindowLink:
         assert self.process.stderr
         with self.process.stderr as pipe:
             self._last_words.extend(line.strip() for line in pipe if line.strip())
-
-
-class Pipes:
-    """The window's end. A thread reads, because Windows cannot poll a pipe."""
-
-    def __init__(self, reports: BinaryIO, requests: BinaryIO) -> None:
-        self._requests = requests
-        self._lines: Queue[bytes] = Queue(_MOST_WAITING)
-        self._reader = threading.Thread(target=self._read, args=[reports], daemon=True)
-        self._reader.start()
-
-    @property
-    def ended(self) -> bool:
-        return not self._reader.is_alive()
-
-    def collect(self) -> Iterator[Report]:
-        for _ in range(self._lines.qsize()):
-            yield decode(self._lines.get())
-
-    def send(self, request: Request) -> None:
-        with suppress(OSError):  # the run has gone, and `ended` is about to say so
-            self._requests.write(encode(request))
-            self._requests.flush()
-
-    def _read(self, reports: BinaryIO) -> None:
-        for line in reports:
-            if line.endswith(b"\n"):
-                self._lines.put(line)

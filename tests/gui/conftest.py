@@ -1,4 +1,5 @@
 import pytest
+from PyQt5.QtCore import QEvent
 from support.window import Operator, open_window, started
 
 from rtcomplexity._gui import preferences
@@ -9,6 +10,12 @@ from rtcomplexity._gui.theme import start_application
 @pytest.fixture(scope="session", autouse=True)
 def _themed(qapp):
     start_application()
+
+
+@pytest.fixture(autouse=True)
+def _no_earlier_windows(qapp):
+    """A closed window that still exists would go on filtering every event for Esc."""
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 @pytest.fixture(autouse=True)

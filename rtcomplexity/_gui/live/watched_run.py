@@ -1,12 +1,19 @@
-"""The run, as every part of the live window knows it."""
+"""The run, as every part of the live window knows it, and the pipes to it."""
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from queue import Queue
+from typing import BinaryIO
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from rtcomplexity._gui.history import decisive_trace
 from rtcomplexity._live import messages
+
+# Reports. Beyond these the run's mailbox fills in turn, and that knows what is safe to drop.
+_MOST_WAITING = 500
 
 
 class WatchedRun(QObject):
@@ -50,3 +57,31 @@ class WatchedRun(QObject):
                 self.decision = values[decisive_trace(self.started)]
                 self.flags = int(values["flagged"])
         self.reported.emit(report)
+
+
+class Pipes:
+    """The window's end of the link. A thread reads, because Windows cannot poll a pipe."""
+
+    def __init__(self, reports: BinaryIO, requests: BinaryIO) -> None:
+        self._requests = requests
+        self._lines: Queue[bytes] = Queue(_MOST_WAITING)
+        self._reader = threading.Thread(target=self._read, args=[reports], daemon=True)
+        self._reader.start()
+
+    @property
+    def ended(self) -> bool:
+        return not self._reader.is_alive()
+
+    def collect(self) -> Iterator[messages.Report]:
+        for _ in range(self._lines.qsize()):
+            yield messages.decode(self._lines.get())
+
+    def send(self, request: messages.Request) -> None:
+        with suppress(OSError):  # the run has gone, and `ended` is about to say so
+            self._requests.write(messages.encode(request))
+            self._requests.flush()
+
+    def _read(self, reports: BinaryIO) -> None:
+        for line in reports:
+            if line.endswith(b"\n"):
+                self._lines.put(line)

@@ -13,7 +13,6 @@ from rtcomplexity._gui.calibration.dialog import CalibrationLauncher
 from rtcomplexity._gui.commands import Command, button_for
 from rtcomplexity._gui.dialogs import ask, explain
 from rtcomplexity._gui.history import History
-from rtcomplexity._gui.link import Pipes
 from rtcomplexity._gui.live.chooser import Chooser
 from rtcomplexity._gui.live.detectors import DetectorMenu
 from rtcomplexity._gui.live.electrode_check import ElectrodeCheck
@@ -21,7 +20,7 @@ from rtcomplexity._gui.live.output import OutputMenu
 from rtcomplexity._gui.live.panels import Activity, Health, TallyPanel, Troubles
 from rtcomplexity._gui.live.participant import Presenter
 from rtcomplexity._gui.live.session import SessionMenu
-from rtcomplexity._gui.live.watched_run import WatchedRun
+from rtcomplexity._gui.live.watched_run import Pipes, WatchedRun
 from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
 
