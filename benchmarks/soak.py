@@ -81,11 +81,11 @@ def live_through(hours, audit):
     def on_minute(hour, minute):
         path = str(folder / f"hour-{hour}")
         if minute == RECORDED_MINUTES[0]:
-            run.handle(messages.StartRecording(path, []))
+            run.submit(messages.StartRecording(path, []))
         elif minute == RECORDED_MINUTES[1]:
-            run.handle(messages.StopRecording(path))
+            run.submit(messages.StopRecording(path))
             if not hour:
-                run.handle(messages.StopRecording(str(folder / "first")))
+                run.submit(messages.StopRecording(str(folder / "first")))
         if minute in RECORDED_MINUTES:
             audit.recordings.setdefault(path, []).append(audit.counts["received"])
 

@@ -173,7 +173,13 @@ class LiveRun:
         return self._markers_until(time.monotonic() + (math.inf if timeout is None else timeout))
 
     def arm(self) -> None:
-        """Send markers and triggers from now on."""
+        """Send markers and triggers from now on.
+
+        Raises
+        ------
+        InputError
+            If the run cannot be armed, as when it has ended.
+        """
         self._running().control.arm(_CAUSE)
 
     def disarm(self) -> None:
@@ -198,7 +204,13 @@ class LiveRun:
 
     @naming_arguments()
     def stop(self) -> None:
-        """End the run, and wait until everything is saved, as leaving the block does."""
+        """End the run, and wait until everything is saved, as leaving the block does.
+
+        Raises
+        ------
+        OSError
+            If a recording could not be saved whole.
+        """
         self._running().close()
         if problems := self._inbox.take_problems():
             raise OSError(" ".join(problems))

@@ -28,12 +28,14 @@ from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.session.files import Identity, is_bids_label
 from rtcomplexity._recordings.session.writer import refuse_session_in
 
+logger = logging.getLogger(__name__)
+
 # Where the output is a log and not a terminal, a line cannot be redrawn.
-_LOG_INTERVAL = 5.0
+_LOG_INTERVAL = 5.0  # s
 _WHY_WITHHELD = {"disarmed": "while disarmed", "late": "as late", "too_soon": "as too soon"}
 
 
-class StatusLine:
+class _StatusLine:
     """Prints the markers that were sent on standard output, and all else on standard error."""
 
     def __init__(self) -> None:
@@ -164,9 +166,6 @@ def _trace_fields(started: messages.Started, trace: messages.Trace) -> list[str]
     return fields + [number.replace("nan", "n/a") for number in numbers]
 
 
-logger = logging.getLogger(__name__)
-
-
 def run_live(
     options: RunOptions, choice: Choice, finder: Finder, watchers: Watchers, *, headless: bool
 ) -> None:
@@ -179,7 +178,7 @@ def run_live(
         headless = True
     if options.triggers and not headless:
         options = replace(options, disarmed=True)
-    terminal = StatusLine()
+    terminal = _StatusLine()
     mailbox = watchers.add(Mailbox(unwanted=(Signal, RawSignal, EmgEnvelope)))
 
     def show_reports() -> None:
@@ -241,7 +240,7 @@ def _greet(options: RunOptions, headless: bool) -> None:
         logger.info("Disarmed: nothing is sent until the run is armed.")
 
 
-def _sum_up(run: Runner, terminal: StatusLine) -> None:
+def _sum_up(run: Runner, terminal: _StatusLine) -> None:
     if (status := run.last_status) and status.n_received:
         logger.info("%s", terminal.summary(status))
     else:

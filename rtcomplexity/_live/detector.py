@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import pylsl
 
@@ -19,7 +20,9 @@ from rtcomplexity._recordings.session.files import LogEntry
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._signal.emg import with_emg
 
-_CLOCK_ERROR = -0.005
+logger = logging.getLogger(__name__)
+
+_CLOCK_ERROR = -0.005  # s: a sample can seem this much younger than now, by LSL's estimate alone
 
 
 class LiveDetector:
@@ -106,11 +109,6 @@ class LiveDetector:
             LogEntry(time, n_times / self.pipelines.sfreq, "blanked", "stimulus")
         )
 
-    def set_threshold(self, value: float) -> None:
-        self.pipelines.current.threshold = value
-        for part in self._recorder.parts:
-            part.add_threshold(self.pipelines.time, value)
-
     def switch(self, pipeline: Pipeline, name: str) -> None:
         """Go on with another pipeline, in the same parts of the recordings if it fits them."""
         has_same_columns = pipeline.columns == self.pipelines.current.columns
@@ -145,9 +143,6 @@ class LiveDetector:
         else:
             self.n_received += len(block.stamps)
             self._recorder.add_samples(block, self.pipelines.sfreq)
-
-
-logger = logging.getLogger(__name__)
 
 
 class DetectorHost:
@@ -212,6 +207,22 @@ class DetectorHost:
                 self.truth.choose(earlier)
                 raise
             self._outputs.recorder.add_emg(self.detector.pipelines.time, emg)
+
+    def set_threshold(self, value: float) -> None:
+        if not math.isfinite(value):
+            raise InputError(f"A threshold must be a number, not {value}.")
+        if self.detector:
+            self.detector.pipelines.current.threshold = value
+            for part in self._outputs.recorder.parts:
+                part.add_threshold(self.detector.pipelines.time, value)
+
+    def blank(self) -> None:
+        if self.detector:
+            self.detector.blank()
+
+    def stop_recording(self, folder: Path) -> None:
+        open_event = self.detector.pipelines.pending_event if self.detector else None
+        self._outputs.publisher.stop_recording(folder, open_event)
 
     def _emg_within(self, pipeline: Pipeline) -> str:
         """Name the channel that is the truth, if the pipeline reads it."""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +24,42 @@ from rtcomplexity._signal.emg import (
 )
 from rtcomplexity._signal.filters import Filter
 
-_FRAMES_A_STEP = 10
-_FRAME_SECONDS = LOSS_SECONDS / _FRAMES_A_STEP
-# The filters ring for this many steps after a gap.
-_SETTLING_STEPS = 5
-# The group delay of the filters, within the band of most EMG.
-_FILTER_DELAY = 0.015
 
-NO_SAMPLES = "The EMG channel has no samples. Check the amplifier and its connection."
-FLAT = "The EMG channel is flat, or at the amplifier's limit. Check its electrodes and its cable."
+@dataclass(frozen=True)
+class _Tuning:
+    """What a live EMG needs beside the filters and levels that it shares with files."""
+
+    frames_a_step: int = 10  # a step is the stretch over which a loss is judged
+    settling_steps: int = 5  # for which the filters ring after a gap
+    filter_delay: float = 0.015  # s: their group delay, within the band of most EMG
+    # The levels follow the recent past, since electrodes settle and dry.
+    history: float = 120.0  # s of envelope
+    n_peaks: int = 20  # of the latest bursts
+    level_interval: float = 1.0  # s between two updates, which cost a sort each
+    recent_frames: int = 200  # in which a burst's onset is sought: about 2 s
+    least_fault: float = 1.0  # s that a fault must last, so that a lost packet raises no alarm
+    longest_burst: float = 15.0  # s: longer than a movement is held
+    # A loose electrode picks up mains far above the level of a burst. So may a sound one, but that
+    # one shows bursts too.
+    loud_mains: float = 10.0  # times the level of activity
+    trust_after_burst: float = 60.0  # s
 
 
-class EnvelopeStep(NamedTuple):
+_TUNING = _Tuning()
+
+_NO_SAMPLES = "The EMG channel has no samples. Check the amplifier and its connection."
+_FLAT = "The EMG channel is flat, or at the amplifier's limit. Check its electrodes and its cable."
+_RESTLESS = (
+    f"The EMG has not been quiet for {_TUNING.longest_burst:g} s. Have the participant relax, and "
+    "check the electrodes."
+)
+_MAINS = (
+    "The EMG is almost all mains, so an electrode may be loose. Have the participant move once, "
+    "and look for a burst."
+)
+
+
+class _EnvelopeStep(NamedTuple):
     """About 0.1 s of envelope. The arrays have a value for each frame of about 10 ms."""
 
     times: Floats  # of the middle of what `fine` averages
@@ -45,7 +70,7 @@ class EnvelopeStep(NamedTuple):
     fault: str
 
 
-class EnvelopeFilter:
+class _EnvelopeFilter:
     """Works in whole steps, so the chunking does not matter."""
 
     def __init__(self, sfreq: float) -> None:
@@ -54,51 +79,51 @@ class EnvelopeFilter:
             Filter(np.vstack([sos, sos]), 1) for sos in muscle_band(sfreq)
         )
         self._sfreq = sfreq
-        self._n_frame = round(_FRAME_SECONDS * sfreq)
+        self._n_frame = round(LOSS_SECONDS / _TUNING.frames_a_step * sfreq)
         frame = self._n_frame / sfreq
-        self.step_seconds = _FRAMES_A_STEP * frame
+        self.step_seconds = _TUNING.frames_a_step * frame
         self._n_fine = round(FINE_SECONDS / frame)
         self._n_coarse = round(COARSE_SECONDS / frame) | 1
         self._frames = np.zeros(self._n_fine + self._n_coarse - 2)
         self._frame_times = (
-            np.arange(1, _FRAMES_A_STEP + 1) - self._n_fine / 2
-        ) * frame - _FILTER_DELAY
+            np.arange(1, _TUNING.frames_a_step + 1) - self._n_fine / 2
+        ) * frame - _TUNING.filter_delay
         self._waiting = np.empty(0)
         self._offset = 0.0
         self._tolerated_loss = tolerated_loss(muscle=0.0, mains=0.0)
         self._n_sound_steps = 0
 
-    def push(self, samples: Floats, start: int) -> Iterator[EnvelopeStep]:
+    def push(self, samples: Floats, start: int) -> Iterator[_EnvelopeStep]:
         """Take the samples from index `start` on, where NaN stands for a lost one."""
         start -= len(self._waiting)
         samples = np.concatenate([self._waiting, samples])
-        n_step = _FRAMES_A_STEP * self._n_frame
+        n_step = _TUNING.frames_a_step * self._n_frame
         n_whole = len(samples) - len(samples) % n_step
         self._waiting = samples[n_whole:]
         for first in range(0, n_whole, n_step):
             yield self._step(samples[first : first + n_step], (start + first) / self._sfreq)
 
-    def _step(self, samples: Floats, time: float) -> EnvelopeStep:
+    def _step(self, samples: Floats, time: float) -> _EnvelopeStep:
         known = np.flatnonzero(np.isfinite(samples))
-        fault = NO_SAMPLES if 1 - len(known) / len(samples) > self._tolerated_loss else ""
+        fault = _NO_SAMPLES if 1 - len(known) / len(samples) > self._tolerated_loss else ""
         if not fault and np.ptp(samples[known]) == 0:
-            fault = FLAT
-        amplitude, mains = np.zeros(_FRAMES_A_STEP), 0.0
+            fault = _FLAT
+        amplitude, mains = np.zeros(_TUNING.frames_a_step), 0.0
         if fault:
             self._n_sound_steps = 0
         else:
             muscle, hum = self._filtered(np.interp(np.arange(len(samples)), known, samples[known]))
             self._n_sound_steps += 1
-        if is_live := self._n_sound_steps > _SETTLING_STEPS:
-            amplitude = np.abs(muscle).reshape(_FRAMES_A_STEP, -1).mean(axis=1)
+        if is_live := self._n_sound_steps > _TUNING.settling_steps:
+            amplitude = np.abs(muscle).reshape(_TUNING.frames_a_step, -1).mean(axis=1)
             mains = float(np.abs(hum).mean())
             self._tolerated_loss = tolerated_loss(amplitude.mean(), mains)
         frames = np.concatenate([self._frames, amplitude])
-        self._frames = frames[_FRAMES_A_STEP:]
+        self._frames = frames[_TUNING.frames_a_step :]
         fine = np.convolve(frames, np.full(self._n_fine, 1 / self._n_fine), "valid")
         coarse = np.sort(sliding_window_view(fine, self._n_coarse))[:, self._n_coarse // 2]
-        return EnvelopeStep(
-            time + self._frame_times, fine[-_FRAMES_A_STEP:], coarse, mains, is_live, fault
+        return _EnvelopeStep(
+            time + self._frame_times, fine[-_TUNING.frames_a_step :], coarse, mains, is_live, fault
         )
 
     def _filtered(self, samples: Floats) -> tuple[Floats, Floats]:
@@ -112,26 +137,19 @@ class EnvelopeFilter:
         return muscle, high - muscle
 
 
-# The levels follow the last two minutes and the last bursts, since electrodes settle and dry.
-_HISTORY_SECONDS = 120.0
-_N_PEAKS = 20
-_LEVEL_INTERVAL = 1.0
-_RECENT_FRAMES = 200
-
-
-class BurstFinder:
+class _BurstFinder:
     """The rule for files, with its levels taken from the past and not from the whole."""
 
     def __init__(self, step_seconds: float) -> None:
         self.activity = self.level = math.nan
         self.burst_start = self.burst_end = -math.inf  # of the latest burst, as far as it has come
-        self._history: deque[float] = deque(maxlen=round(_HISTORY_SECONDS / step_seconds))
+        self._history: deque[float] = deque(maxlen=round(_TUNING.history / step_seconds))
         self._n_least = round(LEAST_SECONDS / step_seconds)
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT_FRAMES)
-        self._peaks: deque[float] = deque(maxlen=_N_PEAKS)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_TUNING.recent_frames)
+        self._peaks: deque[float] = deque(maxlen=_TUNING.n_peaks)
         self._last_active = self._levels_due = -math.inf
 
-    def push(self, step: EnvelopeStep) -> float | None:
+    def push(self, step: _EnvelopeStep) -> float | None:
         """Return the onset of a burst that this step has made certain, if there is one."""
         self._recent.extend(zip(step.times.tolist(), step.fine.tolist(), strict=True))
         if not step.is_live:
@@ -147,7 +165,7 @@ class BurstFinder:
         self.burst_start = active.item(0)
         return self._onset(self.burst_start - COARSE_SECONDS / 2)
 
-    def _follow_levels(self, step: EnvelopeStep) -> None:
+    def _follow_levels(self, step: _EnvelopeStep) -> None:
         now, peak = step.times.item(-1), float(step.coarse.max())
         self._history.append(step.coarse.item(-1))
         if peak > self.activity:
@@ -155,7 +173,7 @@ class BurstFinder:
                 self._peaks.append(peak)
             self._peaks[-1], self._last_active = max(self._peaks[-1], peak), now
         if len(self._history) >= self._n_least and now >= self._levels_due:
-            self._levels_due = now + _LEVEL_INTERVAL
+            self._levels_due = now + _TUNING.level_interval
             self.activity = activity_level(np.array(self._history))
             self.level = burst_level(self.activity, self._peaks)
 
@@ -168,29 +186,12 @@ class BurstFinder:
         return times.item(quiet[-1] + 1) if len(quiet) else None
 
 
-# A fault is reported once it has lasted this long, so that a lost packet raises no alarm.
-_FAULT_SECONDS = 1.0
-_LONGEST_BURST = 15.0
-# A loose electrode picks up mains far above the level of a burst. So may a sound one, but that
-# one shows bursts too.
-_LOUD_MAINS = 10.0
-_TRUST_AFTER_BURST = 60.0
-_RESTLESS = (
-    f"The EMG has not been quiet for {_LONGEST_BURST:g} s. Have the participant relax, and check "
-    "the electrodes."
-)
-_MAINS = (
-    "The EMG is almost all mains, so an electrode may be loose. Have the participant move once, "
-    "and look for a burst."
-)
-
-
 class EmgMonitor:
     def __init__(self, sfreq: float) -> None:
         self.problem = ""
         self.sees_movement = False  # whether a movement would be found now
-        self._envelope = EnvelopeFilter(sfreq)
-        self._bursts = BurstFinder(self._envelope.step_seconds)
+        self._envelope = _EnvelopeFilter(sfreq)
+        self._bursts = _BurstFinder(self._envelope.step_seconds)
         self._seconds_dead = 0.0
         self._fault = ""
         self._mains = 0.0
@@ -214,18 +215,18 @@ class EmgMonitor:
                 threshold=levels[-1],
             )
 
-    def _check_lead(self, step: EnvelopeStep) -> None:
+    def _check_lead(self, step: _EnvelopeStep) -> None:
         bursts, now, seconds = self._bursts, step.times.item(-1), self._envelope.step_seconds
         self._fault = step.fault or self._fault
         self._seconds_dead = 0.0 if step.is_live else self._seconds_dead + seconds
         self._mains += seconds * (step.mains - self._mains)  # a mean over about a second
         since_burst = now - bursts.burst_end
         self.problem = ""
-        if self._seconds_dead >= _FAULT_SECONDS:
+        if self._seconds_dead >= _TUNING.least_fault:
             self.problem = self._fault
-        elif since_burst < _FAULT_SECONDS and now - bursts.burst_start > _LONGEST_BURST:
+        elif since_burst < _TUNING.least_fault and now - bursts.burst_start > _TUNING.longest_burst:
             self.problem = _RESTLESS
         self.sees_movement = not (self.problem or math.isnan(bursts.level))
-        is_mostly_mains = self._mains > _LOUD_MAINS * bursts.activity
-        if self.sees_movement and is_mostly_mains and since_burst > _TRUST_AFTER_BURST:
+        is_mostly_mains = self._mains > _TUNING.loud_mains * bursts.activity
+        if self.sees_movement and is_mostly_mains and since_burst > _TUNING.trust_after_burst:
             self.problem = _MAINS

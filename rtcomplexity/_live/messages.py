@@ -1,4 +1,7 @@
-"""What a live run tells those who watch it, and what a window may ask of it."""
+"""What a live run tells those who watch it, and what a window may ask of it.
+
+Times are seconds from the first sample since the latest `Started`.
+"""
 
 import base64
 import json
@@ -12,14 +15,17 @@ from rtcomplexity._core.channels import canonical, electrode_names, find_channel
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._recordings.session.files import Delivery
 
+if TYPE_CHECKING:
+    from rtcomplexity._detection.pipeline import HopResult, Pipeline
+
+# The labels on the cue outlet. The demo's subject follows them too.
 REST_BLOCK, CUED_BLOCK, SELF_PACED_BLOCK = "rest_block", "cued_block", "self_paced_block"
 KEY_PRESS_BLOCK = "key_press_block"
 CUE, KEY_PRESS, BLOCKS_END = "cue", "key_press", "blocks_end"
 CONTROL_CUE = "control_cue"  # looks like a cue, but asks for no movement
 
 
-if TYPE_CHECKING:
-    from rtcomplexity._detection.pipeline import HopResult, Pipeline
+# Reports. The first four only serve to be drawn, and a watcher that falls behind misses some.
 
 
 @dataclass(frozen=True)
@@ -157,8 +163,6 @@ def channel_names(pipeline: "Pipeline") -> list[str]:
 def _labels(layout: Layout) -> list[str]:
     return [canonical(name) or str(number) for number, name in enumerate(layout.ch_names, 1)]
 
-
-# Times are seconds from the first sample since the latest `Started`.
 
 State = Literal["waiting", "receiving", "silent", "reconnecting"]
 
@@ -318,6 +322,9 @@ Report = (
 )
 
 
+# Requests. `Requests.submit` has the handler of each; what it cannot do, it answers with `Refused`.
+
+
 @dataclass(frozen=True)
 class Ready:
     """The window is open."""
@@ -459,6 +466,7 @@ Request = (
 )
 
 
+# Both kinds pass through the pipes between a run and its window, as lines of JSON.
 _KINDS = {kind.__name__: kind for kind in get_args(Report | Request)}
 
 
@@ -486,57 +494,3 @@ def _unpack(content: dict[str, Any]) -> Any:
         case {"$message": [name, fields]}:
             return _KINDS[name](**fields)
     return content
-
-
-__all__ = [
-    "BLOCKS_END",
-    "CONTROL_CUE",
-    "CUE",
-    "CUED_BLOCK",
-    "KEY_PRESS",
-    "KEY_PRESS_BLOCK",
-    "REST_BLOCK",
-    "SELF_PACED_BLOCK",
-    "AddNote",
-    "ArmingChanged",
-    "CheckElectrodes",
-    "ChoosePair",
-    "ChooseStream",
-    "ChooseTruth",
-    "Cue",
-    "DetectorChanged",
-    "EmgEnvelope",
-    "Ended",
-    "ExcludeChannels",
-    "Incoming",
-    "MarkerMade",
-    "NeedPair",
-    "NoteAdded",
-    "Notice",
-    "Quit",
-    "RawSignal",
-    "Ready",
-    "RecordingEnded",
-    "Refused",
-    "Report",
-    "Request",
-    "SendTestTrigger",
-    "SetArmed",
-    "SetCalibrating",
-    "SetIdentity",
-    "SetThreshold",
-    "SetTriggers",
-    "Signal",
-    "StartRecording",
-    "Started",
-    "State",
-    "Status",
-    "StopRecording",
-    "Streams",
-    "Tally",
-    "Trace",
-    "TrueOnset",
-    "UseDetector",
-    "decode",
-    "encode",
-]

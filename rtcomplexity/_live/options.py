@@ -10,9 +10,9 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.session.files import Identity
 
 DEFAULT_NAME = "rtcomplexity"
-# Long enough for a single stimulus or a short train, and for an amplifier to recover from it.
+# Seconds: enough for a single stimulus or a short train, and for an amplifier to recover.
 TRIGGER_BLANKING = 0.5
-_LONGEST = 1e9
+_LARGEST = 1e9  # of any number here, well within what the system's timers take
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class RunOptions:
 
 def _check_number(flag: str, value: object, *, may_be_zero: bool = False) -> None:
     if not (
-        isinstance(value, Real) and (0 < float(value) <= _LONGEST or (may_be_zero and not value))
+        isinstance(value, Real) and (0 < float(value) <= _LARGEST or (may_be_zero and not value))
     ):
         least = "of 0 or more" if may_be_zero else "above 0"
         raise InputError(f"{flag} must be an ordinary number {least}, not {value!r}.")

@@ -30,10 +30,15 @@ from rtcomplexity._recordings.simulation.scenario import (
 )
 from rtcomplexity._recordings.simulation.subject import SimulatedSubject
 
-_BUFFERED_SECONDS = 600
+logger = logging.getLogger(__name__)
+
+_CHUNK_SECONDS = 0.02  # as amplifiers commonly send
+_MOST_VALUES = 1 << 18  # in a chunk, which bounds the memory of a fast replay
+_BUFFERED_SECONDS = 600  # for a consumer that falls behind
+_TRANSPORT = get_args(TransportFault)
 
 
-class Sender:
+class _Sender:
     """An EEG outlet ``NAME`` and a marker outlet ``NAME-markers``."""
 
     def __init__(self, name: str, header: StreamHeader, style: Presentation) -> None:
@@ -95,13 +100,6 @@ class Sender:
         )
 
 
-logger = logging.getLogger(__name__)
-
-_CHUNK_SECONDS = 0.02
-_MOST_VALUES = 1 << 18
-_TRANSPORT = get_args(TransportFault)
-
-
 class Player:
     """Sample ``i`` is stamped ``i / sfreq`` after the first, at any speed and across loops."""
 
@@ -118,7 +116,7 @@ class Player:
         paced = min(self._most, math.ceil(_CHUNK_SECONDS * self._sfreq * speed))
         self._chunk_size = scenario.stream.burst or paced
         header = StreamHeader(recording.layout, scenario.is_simulated, speed)
-        self._sender = Sender(name, header, scenario.stream)
+        self._sender = _Sender(name, header, scenario.stream)
         self._piece, self._piece_start = np.empty((0, 0)), 0
         # The LSL times at which sample 0 is due and is stamped, and the sender's clock error.
         self._due_origin = self._stamp_origin = self._clock_error = 0.0
@@ -210,7 +208,7 @@ class Player:
             pass
 
 
-_ENDLESS = 1 << 50
+_ENDLESS = 1 << 50  # samples
 _MOVES_FREELY = {
     messages.REST_BLOCK: False,
     messages.CUED_BLOCK: False,

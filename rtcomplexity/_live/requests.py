@@ -1,146 +1,117 @@
-"""Carrying out what a window asks of a run."""
+"""Carrying out what a window asks of a run: the one table of requests."""
 
 import logging
-import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
+from typing import assert_never
 
 import pylsl
 
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._live import messages as requests
-from rtcomplexity._live.control import Control, Jobs, Journal, Listener, refusing
+from rtcomplexity._live import messages
+from rtcomplexity._live.control import Control, Jobs, Journal
 from rtcomplexity._live.detector import DetectorHost
-from rtcomplexity._live.messages import Quit, RecordingEnded, Request, SetArmed, SetCalibrating
-from rtcomplexity._live.output.gate import Gate
+from rtcomplexity._live.input.receiver import Selection
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.warm_up import warm_up
 from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.session.files import Identity
 
+logger = logging.getLogger(__name__)
 
-class RequestHandler:
-    """What is slow, or must not wait, happens on the caller's thread, and the rest as a job."""
+# A step may return another, which the worker then carries out between two blocks of samples.
+_Step = Callable[[], "_Step | None"]
+
+
+class Requests:
+    """Takes requests in order on a thread of its own, since loading a model can take seconds.
+
+    Only a disarming overtakes. A request that fails is answered with `Refused`, and ends nothing.
+    """
 
     def __init__(
         self,
+        selection: Selection,
         host: DetectorHost,
         outputs: Outputs,
-        listener: Listener,
         journal: Journal,
         control: Control,
         jobs: Jobs,
     ) -> None:
-        self._host, self._outputs, self._listener = host, outputs, listener
+        self._selection, self._host, self._outputs = selection, host, outputs
         self._journal, self._control, self._jobs = journal, control, jobs
-
-    def handle(self, request: requests.Request) -> None:
-        def attempt(job: Callable[[], None]) -> None:
-            with refusing(request, self._outputs.watchers):
-                job()
-
-        with refusing(request, self._outputs.watchers):
-            self._act_at_once(request)
-            if job := self._job_for(request):
-                self._jobs.later(lambda: attempt(job))
-
-    def _act_at_once(self, request: requests.Request) -> None:
-        outputs, gate = self._outputs, self._outputs.gate
-        match request:
-            case requests.SetArmed(armed):
-                (gate.arm if armed else gate.disarm)("window")
-            case requests.SetCalibrating(calibrating):
-                gate.set_calibrating(calibrating)
-            case requests.SetTriggers(urls, least_interval, blanking):
-                timing = replace(gate.timing, least_interval=least_interval, blanking=blanking)
-                gate.disarm("a change of triggers")
-                outputs.triggers.use(urls)
-                gate.timing = timing
-            case requests.SendTestTrigger():
-                gate.test_triggers(self._host.choice.setup.settings.label)
-                self._journal.add("test_trigger", "window")
-            case requests.CheckElectrodes(checking):
-                outputs.signals.shows_raw = checking
-            case requests.ChooseTruth(stream=stream) if stream:
-                self._listener.follow([stream])
-            case requests.StartRecording(folder, marker_streams):
-                try:
-                    self._control.record(Path(folder), marker_streams)
-                except InputError as error:
-                    outputs.watchers.post(RecordingEnded(folder, str(error)))
-            case requests.Quit():
-                self._control.stop()
-
-    def _job_for(self, request: requests.Request) -> Callable[[], None] | None:
-        host, now = self._host, pylsl.local_clock()
-        match request:
-            case requests.ChoosePair(pair):
-                return lambda: host.use_pair(pair)
-            case requests.ExcludeChannels(ch_names):
-                return lambda: host.exclude(ch_names)
-            case requests.UseDetector(model, preset):
-                choice = Choice.of(preset or None, model or None)
-                warm_up(choice.setup)
-                return lambda: host.use(choice)
-            case requests.SetThreshold(value):
-                return lambda: self._set_threshold(value)
-            case requests.SendTestTrigger():
-                return self._blank
-            case requests.ChooseTruth():
-                return lambda: host.use_truth(request)
-            case requests.SetIdentity(subject, session, task):
-                return lambda: self._outputs.recorder.identify(Identity(subject, session, task))
-            case requests.AddNote(text, seconds_ago):
-                return lambda: self._journal.write_note(text, now - seconds_ago)
-            case requests.StopRecording(folder):
-                return lambda: self._stop_recording(Path(folder))
-            case requests.Cue(label):
-                return lambda: self._listener.cue(label, now)
-        return None
-
-    def _set_threshold(self, value: float) -> None:
-        if not math.isfinite(value):
-            raise InputError(f"A threshold must be a number, not {value}.")
-        if self._host.detector:
-            self._host.detector.set_threshold(value)
-
-    def _blank(self) -> None:
-        if self._host.detector:
-            self._host.detector.blank()
-
-    def _stop_recording(self, folder: Path) -> None:
-        detector = self._host.detector
-        open_event = detector.pipelines.pending_event if detector else None
-        self._outputs.publisher.stop_recording(folder, open_event)
-
-
-logger = logging.getLogger(__name__)
-
-
-class RequestQueue:
-    """Loading a model or opening a port can take seconds, so a thread of its own calls `handle`."""
-
-    def __init__(self, handle: Callable[[Request], None], gate: Gate) -> None:
-        self._handle, self._gate = handle, gate
-        self._waiting: SimpleQueue[tuple[Request, int] | None] = SimpleQueue()
+        self._waiting: SimpleQueue[tuple[messages.Request, _Step] | None] = SimpleQueue()
         self._is_closed = False
-        self._arming = threading.Lock()
         threading.Thread(target=self._serve, name="requests", daemon=True).start()
 
-    def submit(self, request: Request) -> None:
+    def submit(self, request: messages.Request) -> None:
+        """Take a request, without waiting."""
+        host, outputs, gate = self._host, self._outputs, self._outputs.gate
+        now = pylsl.local_clock()
+
+        def in_turn(step: _Step) -> None:
+            self._waiting.put((request, step))
+
+        def on_worker(step: _Step) -> None:
+            in_turn(lambda: step)
+
         match request:
-            case SetArmed(armed=False):
-                with self._arming:
-                    self._handle(request)
-                return
-            case SetCalibrating(calibrating=True):
-                self._gate.disarm("calibration")
-            case Quit():
-                self._gate.disarm_if_triggering("the end of the run")
-        self._waiting.put((request, self._gate.n_disarmings))
+            case messages.Ready():
+                pass
+            case messages.ChooseStream(uid):
+                self._selection.name = uid
+            case messages.ChoosePair(pair):
+                on_worker(partial(host.use_pair, pair))
+            case messages.ExcludeChannels(ch_names):
+                on_worker(partial(host.exclude, ch_names))
+            case messages.UseDetector(model, preset):
+                in_turn(partial(self._load_detector, model, preset))
+            case messages.SetThreshold(value):
+                on_worker(partial(host.set_threshold, value))
+            case messages.SetArmed(armed):
+                if armed:
+                    in_turn(partial(gate.arm, "window", gate.n_disarmings))
+                else:
+                    gate.disarm("window")
+            case messages.SetCalibrating(calibrating):
+                if calibrating:
+                    gate.disarm("calibration")
+                in_turn(partial(gate.set_calibrating, calibrating))
+            case messages.SetTriggers():
+                in_turn(partial(self._set_triggers, request))
+            case messages.SendTestTrigger():
+                in_turn(self._test_triggers)
+            case messages.CheckElectrodes(checking):
+                outputs.signals.shows_raw = checking
+            case messages.ChooseTruth(stream=stream):
+                self._control.inlets.wanted.update(filter(None, [stream]))
+                on_worker(partial(host.use_truth, request))
+            case messages.SetIdentity(subject, session, task):
+                on_worker(partial(outputs.recorder.identify, Identity(subject, session, task)))
+            case messages.AddNote(text, seconds_ago):
+                on_worker(partial(self._journal.add_note, text, now - seconds_ago))
+            case messages.StartRecording(folder, marker_streams):
+                in_turn(partial(self._start_recording, folder, marker_streams))
+            case messages.StopRecording(folder):
+                on_worker(partial(host.stop_recording, Path(folder)))
+            case messages.Cue(label):
+                on_worker(partial(self._journal.add_cue, label, now))
+            case messages.Quit():
+                gate.disarm_if_triggering("the end of the run")
+                in_turn(self._control.stop)
+            case _:
+                assert_never(request)
+
+    def wait_until_done(self) -> None:
+        """Wait until the worker has carried out all that was asked so far, or the run ends."""
+        done = threading.Event()
+        self._waiting.put((messages.Ready(), lambda: done.set))
+        while not (done.wait(0.1) or self._is_closed):
+            pass
 
     def close(self) -> None:
         """Drop the requests that still wait."""
@@ -149,17 +120,37 @@ class RequestQueue:
 
     def _serve(self) -> None:
         while (waiting := self._waiting.get()) and not self._is_closed:
-            request, n_disarmings = waiting
             try:
-                if isinstance(request, SetArmed):
-                    self._arm(request, n_disarmings)
-                else:
-                    self._handle(request)
+                self._attempt(*waiting)
             except Exception as error:  # the window must stay in command, whatever went wrong
-                logger.warning("The window's %s failed: %r", type(request).__name__, error)
+                logger.warning("The window's %s failed: %r", type(waiting[0]).__name__, error)
 
-    def _arm(self, request: SetArmed, n_disarmings: int) -> None:
-        """An arming that had to wait must not undo a disarming that came after it."""
-        with self._arming:
-            if self._gate.n_disarmings == n_disarmings:
-                self._handle(request)
+    def _attempt(self, request: messages.Request, step: _Step) -> None:
+        try:
+            if next_step := step():
+                self._jobs.later(partial(self._attempt, request, next_step))
+        except InputError as error:
+            self._outputs.watchers.post(messages.Refused(type(request).__name__, error.for_command))
+
+    def _load_detector(self, model: str, preset: str) -> _Step:
+        choice = Choice.of(preset or None, model or None)
+        warm_up(choice.setup)
+        return partial(self._host.use, choice)
+
+    def _set_triggers(self, asked: messages.SetTriggers) -> None:
+        gate = self._outputs.gate
+        timing = replace(gate.timing, least_interval=asked.least_interval, blanking=asked.blanking)
+        gate.disarm("a change of triggers")
+        self._outputs.triggers.use(asked.urls)
+        gate.timing = timing
+
+    def _test_triggers(self) -> _Step:
+        self._outputs.gate.test_triggers(self._host.choice.setup.settings.label)
+        self._journal.add("test_trigger", "window")
+        return self._host.blank
+
+    def _start_recording(self, folder: str, marker_streams: Sequence[str]) -> None:
+        try:
+            self._control.record(Path(folder), marker_streams)
+        except InputError as error:
+            self._outputs.watchers.post(messages.RecordingEnded(folder, str(error)))

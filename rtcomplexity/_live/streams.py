@@ -9,6 +9,13 @@ import pylsl
 
 from rtcomplexity._core.layout import MARKER_TYPE, Layout
 
+NOTHING_IN_SIGHT = (
+    "No LSL stream is in sight. Start the amplifier's LSL program; if it runs on another "
+    "computer, check that both share a network and that no firewall blocks LSL."
+)
+_FIRST_ANSWERS = 1.0  # s for every sender to answer once, so that a second candidate is not missed
+_UNICORN = "Data", 17, 250  # g.tec's headset, whose type does not say that it is EEG
+
 
 class StreamHeader(NamedTuple):
     layout: Layout
@@ -51,15 +58,6 @@ def describe_stream(
         replay.append_child_value("simulated", str(header.simulated).lower())
         replay.append_child_value("speed", repr(header.speed))
     return info
-
-
-NOTHING_IN_SIGHT = (
-    "No LSL stream is in sight. Start the amplifier's LSL program; if it runs on another "
-    "computer, check that both share a network and that no firewall blocks LSL."
-)
-# Long enough for every sender to have answered once, so that a second candidate is not missed.
-_FIRST_ANSWERS = 1.0
-_UNICORN = "Data", 17, 250  # g.tec's headset, whose type does not say that it is EEG
 
 
 @dataclass(frozen=True)

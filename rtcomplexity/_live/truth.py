@@ -18,10 +18,11 @@ from rtcomplexity._offline.onsets import label_key
 from rtcomplexity._recordings.labelled import SAME_MOVEMENT
 from rtcomplexity._signal.emg import with_emg
 
-# An onset is usually known this soon after it. One that is later corrects the count.
-_ONSET_DELAY = 0.5
-# What is older than this is counted for good and forgotten, so a long run gets no slower.
-_MEMORY = 60.0
+logger = logging.getLogger(__name__)
+
+_ONSET_DELAY = 0.5  # s within which an onset is usually known; a later one corrects the count
+_MEMORY = 60.0  # s: what is older is counted for good, so that a long run gets no slower
+_TALLY_INTERVAL = 0.25  # s between two reports, as for the status
 
 
 class RunningTally:
@@ -74,11 +75,6 @@ class RunningTally:
         n_false = bisect_left(self._markers, until - EMISSION_RULE.before)
         self._n_false += n_false
         del self._markers[:n_false]
-
-
-logger = logging.getLogger(__name__)
-
-_TALLY_INTERVAL = 0.25
 
 
 class Truth:

@@ -19,8 +19,11 @@ from rtcomplexity._live.messages import (
     Streams,
 )
 
+logger = logging.getLogger(__name__)
+
 _PERISHABLE = (*get_args(Picture), Status, Streams)
-_MOST_PERISHABLE, _MOST = 1000, 100_000
+_MOST_PERISHABLE, _MOST = 1000, 100_000  # reports that wait: some seconds of pictures, and a bound
+_LONGEST_WAIT = 0.2  # s: on Windows, Ctrl-C does not get through while a thread waits for a lock
 
 
 class Watcher(Protocol):
@@ -68,12 +71,6 @@ class Watchers(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.post(Notice(record.getMessage(), record.levelno >= logging.WARNING))
-
-
-logger = logging.getLogger(__name__)
-
-# On Windows, Ctrl-C does not get through while a thread waits for a lock.
-_LONGEST_WAIT = 0.2
 
 
 class Inbox:

@@ -32,7 +32,7 @@ class Fed(Watched):
     def do(self, job):
         """Do something on the worker's thread, after all that it was asked before."""
         done, results = threading.Event(), []
-        self.run._jobs.later(lambda: (results.append(job()), done.set()))
+        self.run.jobs.later(lambda: (results.append(job()), done.set()))
         assert done.wait(PATIENCE), self.run._failure
         return results[0]
 
@@ -43,7 +43,7 @@ class Fed(Watched):
         )
         layout = type(layout)(SFREQ, *map(tuple, fields))
         source = Source("amplifier", layout, DATA.dtype, simulated=True)
-        self._rows, self.detector = rows, self.do(lambda: self.run._worker._begin(source))
+        self._rows, self.detector = rows, self.do(lambda: self.run.begin(source))
         self.detector.usual_delay = usual_delay
 
     def feed(self, seconds, lost=False):
@@ -61,11 +61,11 @@ class Fed(Watched):
 
     def ask(self, *requests):
         for request in requests:
-            self.run.handle(request)
-        self.do(lambda: None)
+            self.run.submit(request)
+            self.run.requests.wait_until_done()
 
     def status(self):
-        return self.do(self.run._worker.status)
+        return self.do(self.run.status)
 
     @property
     def deliveries(self):

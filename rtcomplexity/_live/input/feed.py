@@ -24,11 +24,12 @@ from rtcomplexity._signal.time.stream import StreamTime
 
 logger = logging.getLogger(__name__)
 
-_SECONDS_BETWEEN_STEPS, _SECONDS_BETWEEN_SKIPS = 10.0, 300.0
-_DOUBTFUL_DELAY = 0.5
+_SECONDS_BETWEEN_STEPS, _SECONDS_BETWEEN_SKIPS = 10.0, 300.0  # between two warnings of each
+_DOUBTFUL_DELAY = 0.5  # s: the longest bursts of Bluetooth headsets
+_GAP_PIECE = 2048  # samples of NaN at a time, so that a long gap swells no array
 
 
-class ClockNotices:
+class _ClockNotices:
     """Serves one connection."""
 
     def __init__(self, sfreq: float) -> None:
@@ -95,9 +96,6 @@ class ClockNotices:
             )
 
 
-_GAP_PIECE = 2048
-
-
 class Feed:
     """Holds samples until their times are known, and puts NaN for what was lost, as a file does.
 
@@ -112,7 +110,7 @@ class Feed:
         self.time = StreamTime(self._sfreq, speed)
         self.correction = 0.0  # LSL's own estimate of what to add to the sender's clock
         self.n_skipped = 0  # samples lost a few at a time
-        self._notices = ClockNotices(self._sfreq)
+        self._notices = _ClockNotices(self._sfreq)
         self._held: deque[NDArray[Any]] = deque()
         self._n_given = 0
         self._first_position = sink.position  # where sample 0 would be if nothing had been lost

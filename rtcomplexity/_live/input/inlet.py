@@ -22,8 +22,18 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._live.streams import Stream, read_header
 
+CONNECTION_ERRORS = (LostError, LslTimeoutError)
+PATIENCE = 3.0  # s for a sender to answer
+_TURN = 0.2  # s of each wait within that, so that a request to stop is heard
+
+# Each buffer holds so many seconds, or fewer if they would be more values than this.
+_RING_SECONDS, _RING_VALUES = 30, 1 << 22
+# What liblsl holds back for us. Past that it drops the oldest, which shows as a gap in the stamps.
+_BACKLOG_SECONDS, _BACKLOG_VALUES = 600, 1 << 26
 # A backlog is worked off in pieces, so that it does not swell every array downstream.
 _VALUES_A_BLOCK = 1 << 16
+_BATCH_SECONDS = 0.03  # about a frame of the window
+_PULL_TIMEOUT = 0.05  # s after which a batch is passed on unfilled
 
 
 class Block(NamedTuple):
@@ -89,16 +99,6 @@ class RingBuffer:
         taken = slice(start, stop)
         return Arrived(self._samples[taken], self._stamps[taken], self._arrivals[taken])
 
-
-CONNECTION_ERRORS = (LostError, LslTimeoutError)
-PATIENCE = 3.0
-
-_RING_SECONDS, _RING_VALUES = 30, 1 << 22
-# What liblsl holds back for us. Past that it drops the oldest, which shows as a gap in the stamps.
-_BACKLOG_SECONDS, _BACKLOG_VALUES = 600, 1 << 26
-_BATCH_SECONDS = 0.03
-_PULL_TIMEOUT = 0.05
-_TURN = 0.2
 
 Result = TypeVar("Result")
 

@@ -26,9 +26,17 @@ from rtcomplexity._signal.time.stream import LONGEST_HOLD_IN_SILENCE, SenderCloc
 
 logger = logging.getLogger(__name__)
 
-_HINT_AFTER = 8.0
+TICK = 0.05  # s: the longest that the worker waits for samples before it attends to other things
+_HINT_AFTER = 8.0  # s without a stream, by when one that is there has been found
 # A stream that has gone lingers in the finder for a moment. One that still answers is tried again.
-_RETRY_AFTER = 5.0
+_RETRY_AFTER = 5.0  # s
+_SILENCE = 1.5  # s: three of a Bluetooth headset's bursts
+
+_RATE_SPAN = 2.0  # s over which the rate is measured once
+# How many spans must agree, and by what share they must all differ from the declared rate. A
+# dropout or a catch-up touches one or two.
+_RATE_EVIDENCE = ((2, 0.1), (8, 0.02))
+_STEADY = 0.1  # the share within which spans agree
 
 
 class Selection:
@@ -119,13 +127,6 @@ class Selection:
         )
 
 
-_SPAN = 2.0
-# How many spans must agree, and how far from the declared rate they must all lie. A dropout or a
-# catch-up touches one or two.
-_EVIDENCE = ((2, 0.1), (8, 0.02))
-_STEADY = 0.1
-
-
 class RateMeter:
     """Warns, once, of a steady rate that is not the declared one."""
 
@@ -133,13 +134,13 @@ class RateMeter:
         self.measured = math.nan
         self._sfreq = sfreq
         self._then = math.nan, math.nan, 0
-        self._rates: deque[float] = deque(maxlen=_EVIDENCE[-1][0])
+        self._rates: deque[float] = deque(maxlen=_RATE_EVIDENCE[-1][0])
         self._warned = speed != 1  # a fast replay's pace says nothing about the recording
 
     def update(self, arrival: float, stamp: float, count: int) -> None:
         """Note that `count` samples had come by `arrival`, the newest of them stamped `stamp`."""
         then, stamp_then, count_then = self._then
-        if arrival - then < _SPAN:
+        if arrival - then < _RATE_SPAN:
             return
         self._then = arrival, stamp, count
         self.measured = (count - count_then) / (arrival - then)
@@ -156,7 +157,7 @@ class RateMeter:
             )
 
     def _other_rate(self) -> float | None:
-        for n_spans, tolerance in _EVIDENCE:
+        for n_spans, tolerance in _RATE_EVIDENCE:
             rates = list(self._rates)[-n_spans:]
             is_steady = len(rates) == n_spans and max(rates) < (1 + _STEADY) * min(rates)
             if is_steady and all(abs(rate / self._sfreq - 1) > tolerance for rate in rates):
@@ -164,10 +165,7 @@ class RateMeter:
         return None
 
 
-_SILENCE = 1.5
-
-
-class Connection:
+class _Connection:
     """Making it opens the inlet, if that is not open yet."""
 
     def __init__(self, inlet: Inlet, feed: Feed) -> None:
@@ -213,9 +211,6 @@ class Connection:
         return float(pylsl.local_clock() - heard)
 
 
-TICK = 0.05
-
-
 class Receiver:
     """It runs on the worker's thread, and calls `attend` between any two blocks of samples.
 
@@ -236,7 +231,7 @@ class Receiver:
         self._source: Source | None = None
         self._declared: Layout | None = None
         self._detector: LiveDetector | None = None
-        self._connection: Connection | None = None
+        self._connection: _Connection | None = None
 
     @property
     def state(self) -> State:
@@ -307,7 +302,7 @@ class Receiver:
     def _receive(self, inlet: Inlet, detector: LiveDetector) -> None:
         assert self._source
         feed = Feed(detector, inlet.header.speed, partial(self._start_anew, self._source))
-        self._connection = connection = Connection(inlet, feed)
+        self._connection = connection = _Connection(inlet, feed)
         while not (inlet.ended or self._stopping.is_set()):
             connection.pass_on(TICK)
             self._attend()

@@ -19,6 +19,16 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.schema import Schema, validated
 
+logger = logging.getLogger(__name__)
+
+_FORMS = "Give --trigger serial://PORT, udp://HOST:PORT or osc://HOST:PORT/ADDRESS."
+_NOT_IN_OSC_ADDRESS = set(" #*,?[]{}")
+_BYTE_OF_LABEL = "byte."
+_REFUSAL_SECONDS = 0.003  # for a computer on the lab's network to say that nothing listens
+_LARGEST_DATAGRAM = 65_535  # bytes
+_LONGEST_WRITE = 0.1  # s for a port to pass a byte on
+_DRAIN_POLL = 0.0005  # s between two looks at whether it has
+
 
 class Device(Protocol):
     """One thread uses a device. Each method raises `OSError`, with a reason for the user."""
@@ -36,10 +46,6 @@ class Device(Protocol):
 
     def close(self) -> None: ...
 
-
-_FORMS = "Give --trigger serial://PORT, udp://HOST:PORT or osc://HOST:PORT/ADDRESS."
-_NOT_IN_OSC_ADDRESS = set(" #*,?[]{}")
-_BYTE_OF_LABEL = "byte."
 
 Byte = Annotated[int, Field(ge=0, le=255)]
 
@@ -119,11 +125,6 @@ def _network_target(url: str, place: str, is_osc: bool) -> NetworkTarget:
     return NetworkTarget(host, port, path)
 
 
-# A computer on the lab's network says within this time that nothing listens on the port.
-_REFUSAL_SECONDS = 0.003
-_LARGEST_DATAGRAM = 65_535
-
-
 class NetworkDevice:
     pulse = 0.0
 
@@ -187,11 +188,6 @@ else:
     import termios
 
     _PORT_ERRORS = (OSError, ValueError, termios.error)
-
-logger = logging.getLogger(__name__)
-
-_LONGEST_WRITE = 0.1
-_DRAIN_POLL = 0.0005
 
 
 class SerialDevice:

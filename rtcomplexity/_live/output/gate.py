@@ -42,8 +42,11 @@ class Gate:
         """For how many seconds the EEG is ignored after a marker that was sent."""
         return self.timing.seconds_blanked(has_trigger=bool(self._triggers))
 
-    def arm(self, cause: str) -> None:
+    def arm(self, cause: str, asked_at: int | None = None) -> None:
+        """`asked_at` is what `n_disarmings` was then: an arming undoes no later disarming."""
         with self._lock:
+            if asked_at not in (None, self.n_disarmings):
+                return
             self._refuse_while_calibrating("be armed")
             self._change(True, cause)
 

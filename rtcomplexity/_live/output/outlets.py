@@ -18,14 +18,18 @@ from rtcomplexity._live.input.inlet import CONNECTION_ERRORS
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.streams import Finder, Stream, StreamHeader, describe_stream
 
-_FLUSH_SECONDS = 0.2
+logger = logging.getLogger(__name__)
+
+_FLUSH_SECONDS = 0.2  # for the last samples to leave, since liblsl does not flush
+_LOOK_INTERVAL = 2.0  # s between two looks for a twin, each of which takes time from the worker
+_PATIENCE = 1.0  # s for a twin to show that it is still there
 
 
 class Outlets:
     """``PREFIX-events``, ``PREFIX-traces`` and, for a window's cues, ``PREFIX-cues``."""
 
     def __init__(self, prefix: str, source: str, setup: Setup) -> None:
-        self._prefix, self.source = prefix, source
+        self.prefix, self.source = prefix, source
         self.events: pylsl.StreamOutlet = self._open("events", "Markers", "string", MARKER_LAYOUT)
         self.cues: pylsl.StreamOutlet | None = None
         self._trace_layout: Layout | None = None
@@ -53,15 +57,9 @@ class Outlets:
         self.events = self.traces = self.cues = None  # pylsl closes an outlet by dropping it
 
     def _open(self, part: str, kind: str, sample_type: str, layout: Layout) -> pylsl.StreamOutlet:
-        name, source_id = f"{self._prefix}-{part}", self.source + part
+        name, source_id = f"{self.prefix}-{part}", self.source + part
         info = describe_stream(name, kind, source_id, sample_type, StreamHeader(layout))
         return pylsl.StreamOutlet(info, max_buffered=3600 if layout.sfreq else 360)
-
-
-logger = logging.getLogger(__name__)
-
-_LOOK_INTERVAL = 2.0
-_PATIENCE = 1.0
 
 
 def source_prefix(options: RunOptions) -> str:

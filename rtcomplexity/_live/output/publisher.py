@@ -28,6 +28,11 @@ from rtcomplexity._recordings.session.files import Delivery, Entry
 from rtcomplexity._recordings.session.writer import PartWriter, SessionWriter
 from rtcomplexity._signal.conditioning import Conditioned
 
+logger = logging.getLogger(__name__)
+
+_LONGEST_LAG = 5.0  # s by which further measures may fall behind, before they are skipped
+_CATCHING_UP = 0.3  # s that a change of detector waits for them
+
 
 class SignalSender:
     def __init__(self, watchers: Watchers) -> None:
@@ -51,12 +56,7 @@ class SignalSender:
             self._watchers.post(RawSignal(self._ch_names, np.array(raw, np.float64)))
 
 
-logger = logging.getLogger(__name__)
-
-_LONGEST_WAIT = 5.0
-
-
-class TraceSender:
+class _TraceSender:
     def __init__(self, outlets: Outlets, watchers: Watchers) -> None:
         self._outlets, self._watchers = outlets, watchers
         self._measurer = ThreadPoolExecutor(1, "further measures")
@@ -78,7 +78,7 @@ class TraceSender:
             return
         while self._pending and self._pending[0].done():
             self._pending.popleft().result()
-        skip_at = time.monotonic() + _LONGEST_WAIT
+        skip_at = time.monotonic() + _LONGEST_LAG
 
         def measure_and_send() -> None:
             self._send(pipeline, hop, self._measure(pipeline, hop, skip_at), stamp, parts)
@@ -129,16 +129,13 @@ class TraceSender:
         self._watchers.post(Trace.of(pipeline, hop, row))
 
 
-_PATIENCE = 0.3
-
-
 class Publisher:
     def __init__(
         self, outlets: Outlets, gate: Gate, recorder: Recorder, watchers: Watchers
     ) -> None:
         self.n_markers = self.n_withheld = 0
         self._gate, self._recorder, self._watchers = gate, recorder, watchers
-        self._traces = TraceSender(outlets, watchers)
+        self._traces = _TraceSender(outlets, watchers)
         self._unsaved: dict[float, tuple[Marker, Delivery]] = {}  # by time, until the event is over
 
     def send_marker(self, marker: Marker, stamp: float, usual_delay: float) -> Delivery:
@@ -162,7 +159,7 @@ class Publisher:
         # A user's decider may have failed between a marker and its event.
         for (emitted, label, score), _ in list(self._unsaved.values()):
             self._save(Event(emitted, 0, label, emitted, score))
-        self._traces.catch_up(_PATIENCE)
+        self._traces.catch_up(_CATCHING_UP)
 
     def restart_count(self) -> None:
         self.n_markers = self.n_withheld = 0

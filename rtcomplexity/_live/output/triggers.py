@@ -13,11 +13,10 @@ from rtcomplexity._live.output.devices import Device, NetworkTarget, SerialTarge
 
 logger = logging.getLogger(__name__)
 
-# A trigger that could not start within this time is dropped, since a late stimulus misleads.
-_LONGEST_WAIT = 0.1
-_HANDOVER_SECONDS = 0.001
-_CHECK_INTERVAL = 0.25
-_CLOSING_PATIENCE = 1.0
+_LONGEST_WAIT = 0.1  # s: a trigger that cannot start by then is dropped, since a late one misleads
+_HANDOVER_SECONDS = 0.001  # the longest that a marker waits for a trigger's thread to wake
+_CHECK_INTERVAL = 0.25  # s between two checks that a device is still there
+_CLOSING_PATIENCE = 1.0  # s for a line to return to idle at the end
 
 
 class _Request(NamedTuple):

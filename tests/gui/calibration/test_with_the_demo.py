@@ -42,7 +42,7 @@ def test_from_a_fresh_stream_to_a_personal_detector(qtbot, tmp_path, onsets):
     with simulated_stream(watchers, speed=60) as stream:
         run = Runner(RunOptions(stream, name=prefix), Choice.of(), watchers, Finder())
         run.expect_window()
-        cue_client, window = Client(f"{prefix}-cues"), LiveWindow(run.handle)
+        cue_client, window = Client(f"{prefix}-cues"), LiveWindow(run.submit)
         open_window(qtbot, window).folder = tmp_path
         with run:
             until(lambda: window.history and window.run.status.marker_streams)

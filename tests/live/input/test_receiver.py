@@ -76,7 +76,7 @@ def test_losses_past_the_buffers_are_counted(monkeypatch, caplog):
     with playing(simulate(600), name, speed=20) as player, live_run(name) as live:
         live.wait_for_samples(1)
         stalled_at = player.n_sent
-        live.run._jobs.later(lambda: wait_until(lambda: player.n_sent > stalled_at + 10_000))
+        live.run.jobs.later(lambda: wait_until(lambda: player.n_sent > stalled_at + 10_000))
         live.wait_for(lambda status: status.n_lost)
     status = live.run.last_status
     assert status.n_received + status.n_lost == round(status.time * 250)
@@ -196,9 +196,9 @@ def test_a_window_chooses_the_stream_and_the_pair():
     with playing(SUBJECT, name, 40, stream=stream), live_run(name, window=True) as live:
         offered = wait_until(lambda: live.reports(messages.Streams))[-1].descriptions
         (uid,) = [uid for uid, text in offered.items() if text.endswith(f"replay:{name})")]
-        live.run.handle(messages.ChooseStream(uid))
+        live.run.submit(messages.ChooseStream(uid))
         assert wait_until(lambda: live.reports(messages.NeedPair))[0].ch_names[:2] == ["1", "2"]
-        live.run.handle(messages.ChoosePair(["8", "11"]))
+        live.run.submit(messages.ChoosePair(["8", "11"]))
         live.wait_for_samples(SUBJECT.n_times)
     assert live.emitted == [event.emitted for event in EVENTS]
 
@@ -297,7 +297,7 @@ def test_a_namesake_that_appears_later_is_never_taken_for_our_sender(caplog):
         with playing(simulate(60), name):
             live.wait_for_samples(1)
             other = amplifier(name, "another person")
-            wait_until(lambda: "another person" in live.run._worker._selection._namesakes)
+            wait_until(lambda: "another person" in live.run._selection._namesakes)
         live.wait_for(lambda status: status.state == "reconnecting")
         assert not other.wait_for_consumers(1)
 

@@ -93,7 +93,8 @@ def test_blanking_follows_each_marker_that_was_sent_and_detect_repeats_it(cli, t
 def test_a_calibration_disarms_and_nobody_can_arm_until_it_is_over():
     with fed_run(triggers=[UdpEnd().url]) as live:
         live.ask(messages.SetCalibrating(True), messages.SetArmed(True), messages.SendTestTrigger())
-        live.run.control.obey("experiment", "arm")
+        with pytest.raises(InputError, match="during a calibration"):
+            live.run.control.arm("experiment")
         live.feed(20)
         live.ask(messages.SetCalibrating(False))
         assert not live.status().armed
@@ -118,8 +119,7 @@ def test_what_nobody_has_checked_never_drives_a_trigger(change, has_trigger):
 
 def test_disarming_overtakes_a_slow_request_and_an_arming_that_waits_behind_it(monkeypatch):
     loaded = threading.Event()
-    handler = "rtcomplexity._live.requests"
-    monkeypatch.setattr(f"{handler}.warm_up", lambda _: loaded.wait() and 1 / 0)
+    monkeypatch.setattr("rtcomplexity._live.requests.warm_up", lambda _: loaded.wait() and 1 / 0)
     with fed_run() as live:
         for request in (
             messages.UseDetector(preset="paper"),

@@ -40,7 +40,7 @@ def test_a_session_holds_everything_and_detect_repeats_it(cli, tmp_path):
         live_run(name, out=session, markers=[f"{name}-markers"]) as live,
     ):
         live.wait_for_samples(2000)
-        live.run.handle(messages.SetThreshold(0.45))
+        live.run.submit(messages.SetThreshold(0.45))
         live.wait_for_samples(SUBJECT.n_times - 500)
 
     saved = streams_of(session)
@@ -80,7 +80,7 @@ def test_calibrate_takes_a_session_and_its_model_is_saved_with_the_next(cli, tmp
     name = unique_name()
     with live_run(name, out=tmp_path / "second") as live, playing(subject, name, 20):
         live.wait_for_samples(2000)
-        live.run.handle(messages.UseDetector(model=str(model)))
+        live.run.submit(messages.UseDetector(model=str(model)))
         (change,) = wait_until(lambda: live.reports(messages.DetectorChanged))
         wait_until(lambda: sum(time > change.time for time in live.emitted) > 1)
     assert (change.started.detector, change.started.calibrated) == ("model.json", True)
@@ -94,9 +94,9 @@ def test_a_recording_begun_in_mid_run_counts_from_its_own_first_sample(tmp_path)
     name = unique_name()
     with live_run(name, window=True) as live, playing(SUBJECT, name, 15):
         live.wait_for_samples(2000)
-        live.run.handle(messages.StartRecording(str(tmp_path), []))
+        live.run.submit(messages.StartRecording(str(tmp_path), []))
         live.wait_for_samples(SUBJECT.n_times)
-        live.run.handle(messages.StopRecording(str(tmp_path)))
+        live.run.submit(messages.StopRecording(str(tmp_path)))
         assert wait_until(lambda: live.reports(messages.RecordingEnded))[0].problem == ""
     start = 60 - open_recording(tmp_path).duration
     assert start >= 8
@@ -116,7 +116,7 @@ def test_bursts_stamped_on_arrival_are_recorded_from_mid_run(tmp_path):
             time.sleep(max(0, start + number / 2 - pylsl.local_clock()))
             amplifier.push_chunk(burst.tolist(), [start + number / 2] * 125)
             if number == 6:
-                live.run.handle(messages.StartRecording(str(tmp_path), []))
+                live.run.submit(messages.StartRecording(str(tmp_path), []))
         live.wait_for_samples(1500)
     assert live.reports(messages.RecordingEnded)[0].problem == ""
     saved = streams_of(tmp_path)[name]["time_series"]
