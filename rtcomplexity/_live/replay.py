@@ -35,6 +35,7 @@ logger = logging.getLogger(__name__)
 _CHUNK_SECONDS = 0.02  # as amplifiers commonly send
 _MOST_VALUES = 1 << 18  # in a chunk, which bounds the memory of a fast replay
 _BUFFERED_SECONDS = 600  # for a consumer that falls behind
+_FLUSH_SECONDS = 0.3  # for the last chunk to leave
 _TRANSPORT = get_args(TransportFault)
 
 
@@ -61,10 +62,9 @@ class _Sender:
         self._rows = rows
         self.eeg: pylsl.StreamOutlet = self._eeg_outlet(self._source_id)
 
-    def close(self, linger: float) -> None:
-        """Close the EEG outlet, after a wait: closing does not flush, and liblsl can crash if it
-        is still sending."""
-        deadline = time.monotonic() + linger
+    def close(self) -> None:
+        """Close the EEG outlet, after a wait: liblsl can crash if it is still sending."""
+        deadline = time.monotonic() + _FLUSH_SECONDS
         while self.eeg.have_consumers() and time.monotonic() < deadline:
             time.sleep(0.02)
         self.eeg = None
@@ -121,8 +121,16 @@ class Player:
         # The LSL times at which sample 0 is due and is stamped, and the sender's clock error.
         self._due_origin = self._stamp_origin = self._clock_error = 0.0
 
-    def play(self, loop: bool = False, progress: Callable[[float], object] | None = None) -> None:
-        """Wait for a consumer, then play to the end or until `stopping` is set."""
+    def play(
+        self,
+        loop: bool = False,
+        progress: Callable[[float], object] | None = None,
+        linger: float = 0.7,
+    ) -> None:
+        """Wait for a consumer, then play to the end or until `stopping` is set.
+
+        At the end it stays for `linger` seconds, since a consumer loses what it has yet to pull.
+        """
         self._wait_for_consumer()
         # Whoever wants the markers too needs a moment to find them, and gets no history.
         self._sender.markers.wait_for_consumers(0.7)
@@ -132,7 +140,8 @@ class Player:
             self._play_on()
             if progress:
                 progress((self.position - before) / self._sfreq)
-        self._sender.close(linger=0.25 if self.stopping.is_set() else 1.0)
+        self.stopping.wait(linger)
+        self._sender.close()
 
     def _read(self, start: int, most: int) -> Floats:
         """Return up to `most` samples of the recording. Files are read well ahead, in pieces."""
@@ -170,7 +179,7 @@ class Player:
             self._clock_error += fault.step
             return False
         if fault.kind == "restart":
-            self._sender.close(linger=0.3)
+            self._sender.close()
         self._wait_until_due(end - 1)
         if fault.kind == "stall":
             return False

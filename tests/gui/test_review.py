@@ -130,7 +130,7 @@ def test_a_session_of_several_parts_and_detectors_is_shown_whole(view, tmp_path)
         with playing(recording, name, speed=40):
             watched.wait_for_samples(recording.n_times)
         for request in (UseDetector(preset="short-window"), SetThreshold(0.5), AddNote("<b>hm")):
-            watched.run.submit(request)
+            watched.ask(request)
         layout = replace(subject.layout, ch_names=("Oz", *subject.layout.ch_names[1:]))
         with playing(replace(recording, layout=layout), name, speed=40):
             watched.wait_for_samples(2 * recording.n_times)

@@ -3,7 +3,6 @@
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import psutil
@@ -29,10 +28,11 @@ def assert_live_equals_offline(cli, file, folder, *flags):
     name = unique_name()
     with Command("run", "--stream", name, "--name", name, *flags) as run:
         marker_client, trace_client = Client(f"{name}-events"), Client(f"{name}-traces")
-        with Command("replay", file, "--name", name, "--speed", 40) as replay:
-            rows, stamps = trace_client.gather(len(traces["time"]))
-            labels, marker_stamps = marker_client.gather(len(events["emitted"]))
-            assert replay.finish() == 0
+        # A replay that ended would take with it what a busy run had yet to pull.
+        with Command("replay", file, "--name", name, "--speed", 40, "--loop"):
+            n_hops, n_events = len(traces["time"]), len(events["emitted"])
+            rows, stamps = (each[:n_hops] for each in trace_client.gather(n_hops))
+            labels, marker_stamps = (each[:n_events] for each in marker_client.gather(n_events))
         assert psutil.Process(run.process.pid).children(), "the window is not open"
         assert "Warning: The window" not in run.output
 
@@ -78,7 +78,7 @@ def test_the_demo_runs_headless_without_a_display():
 def test_a_window_that_cannot_open_leaves_detection_running():
     name = unique_name()
     with (
-        Command("run", "--stream", name, QT_QPA_PLATFORM="no-such-platform") as run,
+        Command("run", "--stream", name, "--name", name, QT_QPA_PLATFORM="no-such-platform") as run,
         playing(simulate(600), name, speed=10),
     ):
         run.wait_for("The window could not open")
@@ -104,16 +104,15 @@ def test_a_frozen_then_crashed_window_stops_nothing(tmp_path):
     assert len(read_tsv(out / "traces.tsv")["time"]) == 297
 
 
-def test_an_idle_wait_does_not_spin_or_load_qt():
-    with Command("run", "--headless", "--stream", unique_name(), "--duration", 4) as run:
-        run.wait_for("Listening")
-        process = psutil.Process(run.process.pid)
-        before = sum(process.cpu_times()[:2])
-        time.sleep(2)
-        assert sum(process.cpu_times()[:2]) - before < 0.5
-        assert not process.children()
-        assert run.finish() == 0
-    assert "No EEG arrived" in run.output
+def test_an_idle_wait_does_not_spin_and_a_run_with_no_eeg_says_so(cli, monkeypatch):
+    looks = []
+    monkeypatch.setattr(
+        "rtcomplexity._live.streams.Finder.streams", lambda _: looks.append(1) or []
+    )
+    result = cli("run", "--headless", "--name", unique_name(), "--duration", 0.5)
+    assert 0 < len(looks) < 30
+    assert result.exit_code == 0
+    assert "No EEG arrived" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -137,10 +136,11 @@ def test_heavy_libraries_load_only_when_needed(statement, unwanted):
 def test_silence_is_said_and_ctrl_c_still_ends_the_run():
     name, silence = unique_name(), {"kind": "dropout", "at": 1, "duration": 500}
     with (
-        Command("run", "--headless", "--stream", name) as run,
+        Command("run", "--headless", "--stream", name, "--name", name) as run,
         playing(simulate(600), name, faults=[silence]),
     ):
-        run.wait_for("has fallen silent")
+        run.wait_for("silent 1 s")  # on a busy machine, there is also a silence before the start
+        assert "has fallen silent" in run.output
         run.process.send_signal(signal.SIGINT)
         assert run.finish() == 0
     assert "Received 250 samples, lost 0" in run.output
@@ -165,10 +165,10 @@ def test_a_stalled_process_catches_up_with_nothing_lost():
 def test_streams_lists_what_is_there(cli):
     name = unique_name()
     with playing(simulate(10), name):
-        rows = wait_until(
-            lambda: [r.split() for r in cli("streams").stdout.splitlines() if name in r]
+        (row,) = wait_until(
+            lambda: [r for r in cli("streams").stdout.splitlines() if r.startswith(f"{name} ")]
         )
-    assert rows[0][:5] == [name, "EEG", "22", "250", "Hz"]
+    assert row.split()[:5] == [name, "EEG", "22", "250", "Hz"]
 
 
 def test_a_workers_failure_reaches_the_user(cli, monkeypatch, tmp_path):
@@ -178,4 +178,4 @@ def test_a_workers_failure_reaches_the_user(cli, monkeypatch, tmp_path):
     monkeypatch.setattr("rtcomplexity._live.output.publisher.Publisher.send_hop", fail)
     name = unique_name()
     with playing(simulate(600), name, speed=5), pytest.raises(RuntimeError, match="out of order"):
-        cli("run", "--headless", "--stream", name, "--duration", 60)
+        cli("run", "--headless", "--stream", name, "--name", name)

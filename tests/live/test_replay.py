@@ -3,13 +3,14 @@ from pathlib import Path
 import numpy as np
 import pylsl
 import pytest
-from support.live import Client, playing, unique_name
+from support.live import Client, Command, playing, save_as_fif, unique_name
 from support.recordings import in_memory
 
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.shipped import shipped_files
 from rtcomplexity._recordings.recording import Annotation
 from rtcomplexity._recordings.simulation.scenario import load_source, with_signal_faults
+from rtcomplexity._recordings.simulation.subject import simulate
 
 LAYOUT = Layout(100.0, ("Counter", "C3"), ("misc", "eeg"), ("none", "microvolts"))
 NOTES = (Annotation(0, 0, "first"), Annotation(3.337, 1, "Größe <1>"), Annotation(10.08, 0, "last"))
@@ -31,6 +32,15 @@ def test_every_sample_arrives_once_with_its_stamp_at_100_times_the_speed(n_passe
     assert eeg.info.get_channel_labels() == ["Counter", "C3"]
     assert eeg.info.get_channel_types() == ["MISC", "EEG"]
     assert eeg.info.get_channel_units() == ["none", "microvolts"]
+
+
+def test_the_command_ends_with_its_recording(tmp_path):
+    name, file = unique_name(), save_as_fif(simulate(2), tmp_path / "short_raw.fif")
+    with Command("replay", file, "--name", name, "--speed", 40) as replay:
+        consumer = Client(name)
+        assert replay.finish() == 0
+    assert consumer.info.channel_count() == 22
+    assert "Sent 500 samples" in replay.output
 
 
 def test_no_sample_is_sent_before_its_time():

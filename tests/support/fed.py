@@ -59,11 +59,6 @@ class Fed(Watched):
 
         self.do(push)
 
-    def ask(self, *requests):
-        for request in requests:
-            self.run.submit(request)
-            self.run.requests.wait_until_done()
-
     def status(self):
         return self.do(self.run.status)
 

@@ -22,7 +22,8 @@ from rtcomplexity._model.choice import Choice
 from rtcomplexity._model.loading import load_setup
 from rtcomplexity._recordings.simulation.scenario import Scenario
 
-PATIENCE = 60
+# Only a failing test waits this long. It allows for compiling every kernel on a busy machine.
+PATIENCE = 150
 _numbers = itertools.count()
 
 
@@ -81,6 +82,11 @@ class Watched:
         """Wait for a status that meets the condition, or for the run to fail."""
         wait_until(lambda: self.run.wait(0) or any(map(condition, self.reports(messages.Status))))
 
+    def ask(self, *requests):
+        for request in requests:
+            self.run.submit(request)
+            self.run.requests.wait_until_done()
+
     def wait_for_samples(self, count):
         self.wait_for(lambda status: status.n_received >= count)
 
@@ -109,8 +115,9 @@ def live_run(stream, setup=None, window=False, **options):
 
 @contextmanager
 def playing(recording, name, speed=1.0, loop=False, **scenario):
+    """The stream stays until the block ends, so that a slow consumer loses nothing."""
     player = Player(recording, Scenario(**scenario), name, speed)
-    thread = threading.Thread(target=player.play, args=[loop])
+    thread = threading.Thread(target=player.play, args=[loop], kwargs={"linger": PATIENCE})
     thread.start()
     try:
         yield player
