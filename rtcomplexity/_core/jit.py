@@ -1,11 +1,14 @@
-"""How our kernels are compiled, and the arrays in which they keep their state."""
+"""How our kernels are compiled and cached, and the arrays in which they keep their state."""
 
 import math
+import pickle
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Floats
@@ -13,13 +16,21 @@ from rtcomplexity._core.limits import MAX_CHANNELS
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+# A structured array and one of its elements, which let a kernel keep its state under names.
+Records = NDArray[Any]
+Record = Any
+
 # No kernel is passed to C as a callback, and leaving out that wrapper shortens compilation.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CACHE_LINE = 64  # bytes
 
 
 def kernel(function: Function) -> Function:
-    """Compile with strict arithmetic. The result is cached on disk and releases the GIL."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile with strict arithmetic. The result releases the GIL, and is cached if it can be.
+
+    A kernel may read a module's named tuple of settings, which numba takes for constants.
+    """
+    return _cached(numba.njit(**_OPTIONS)(function))
 
 
 def vector_kernel(function: Function) -> Function:
@@ -27,8 +38,34 @@ def vector_kernel(function: Function) -> Function:
 
     Unlike blanket ``fastmath`` this keeps NaN and infinity meaningful.
     """
-    compiler = numba.njit(**_OPTIONS, fastmath={"reassoc", "contract", "nsz"})
-    return cast(Function, compiler(function))
+    return _cached(numba.njit(**_OPTIONS, fastmath={"reassoc", "contract", "nsz"})(function))
+
+
+def has_cache(compiled: Any) -> bool:
+    """Tell whether a kernel has a folder to be kept in."""
+    return isinstance(compiled._cache, _OptionalCache)
+
+
+def _cached(compiled: Any) -> Any:
+    with suppress(RuntimeError):  # numba found no folder that it may write to
+        compiled._cache = _OptionalCache(compiled.py_func)
+    return compiled
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk, or a file that a power cut left short, costs a compilation and not the run."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, result: object) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, result)
 
 
 def state_parts(count: int) -> range:
@@ -38,13 +75,6 @@ def state_parts(count: int) -> range:
     The odd extra keeps them from competing for the same cache lines.
     """
     return range(0, count * (MAX_CHANNELS + 72), MAX_CHANNELS + 72)
-
-
-# A structured array and one of its elements, which let a kernel keep its state under names.
-Records = NDArray[Any]
-Record = Any
-
-_CACHE_LINE = 64
 
 
 def aligned_zeros(*shape: int) -> Floats:

@@ -130,21 +130,6 @@ def total(_typer: Any, lanes: Any) -> Any:
     return types.float64(_LANES), generate
 
 
-@intrinsic
-def interleave(_typer: Any, left: Any, right: Any) -> Any:
-    """Return the lanes of both by turns, as two values."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        order = [lane + side for lane in range(WIDTH) for side in (0, WIDTH)]
-        indices = ir.VectorType(ir.IntType(32), WIDTH)
-        halves = [
-            builder.shuffle_vector(*arguments, indices(order[at:][:WIDTH])) for at in (0, WIDTH)
-        ]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return types.UniTuple(_LANES, 2)(_LANES, _LANES), generate
-
-
 def _define(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def infer(_typer: Any) -> Any:

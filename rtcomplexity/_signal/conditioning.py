@@ -1,4 +1,7 @@
-"""The front end: from any amplifier's samples to clean, flagged samples at 125 Hz."""
+"""The front end: from any amplifier's samples to clean, flagged samples at 125 Hz.
+
+Each stage takes samples of shape (n_times, n_channels), so that the channels run in parallel.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,55 +10,14 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Bytes, Floats
 from rtcomplexity._core.jit import kernel
-from rtcomplexity._core.lanes import WIDTH, interleave, load, store
 from rtcomplexity._signal.filling import LossFiller
 from rtcomplexity._signal.filters import BANDED, BROADBAND, Splitter
 from rtcomplexity._signal.quality.monitor import QualityMonitor
 from rtcomplexity._signal.resampling import Resampler
 from rtcomplexity._signal.screening import FaultScreener
 
-_LARGE = 4096  # values
-
-
-def by_time(chunk: Floats) -> Floats:
-    """Copy samples of shape (n_channels, n_times) into a C-ordered (n_times, n_channels)."""
-    if chunk.size >= _LARGE and chunk.dtype == np.float64 and chunk.strides[1] == chunk.itemsize:
-        return _transpose(chunk)
-    return np.array(chunk.T, dtype=np.float64, order="C")
-
-
-@kernel
-def _transpose(chunk: Floats) -> Floats:
-    """Turn squares of eight by eight in the registers, which three rounds of interleaving do."""
-    n_channels, n_times = chunk.shape
-    signal = np.empty((n_times, n_channels))
-    n_rows, n_columns = n_channels - n_channels % WIDTH, n_times - n_times % WIDTH
-    for c in range(0, n_rows, WIDTH):
-        for t in range(0, n_columns, WIDTH):
-            x = (
-                load(chunk, c, t),
-                load(chunk, c + 1, t),
-                load(chunk, c + 2, t),
-                load(chunk, c + 3, t),
-            )
-            y = (
-                load(chunk, c + 4, t),
-                load(chunk, c + 5, t),
-                load(chunk, c + 6, t),
-                load(chunk, c + 7, t),
-            )
-            for _ in range(3):
-                x, y = (
-                    interleave(x[0], y[0]) + interleave(x[1], y[1]),
-                    interleave(x[2], y[2]) + interleave(x[3], y[3]),
-                )
-            for row in range(4):
-                store(signal, t + row, c, x[row])
-                store(signal, t + 4 + row, c, y[row])
-    for c in range(n_channels):
-        for t in range(n_columns if c < n_rows else 0, n_times):
-            signal[t, c] = chunk[c, t]
-    return signal
+# From so many values on, a kernel turns a chunk round sooner than NumPy: up to nine times.
+_LARGE_CHUNK = 4096
 
 
 class Conditioned(NamedTuple):
@@ -98,14 +60,13 @@ class Conditioner:
 
     def push(self, chunk: Floats) -> Conditioned:
         """Condition samples of shape (n_channels, n_times). NaN stands for a lost sample."""
-        signal = by_time(chunk)
+        signal = _by_time(chunk)
         self._filler.push(signal)
         flags = self._screener.push(signal, self._next_blanked(len(signal)))
         signal, flags = self._resampler.push(signal, flags)
         parts = self._splitter.push(signal, flags)
         self._monitor.push(parts, flags)
-        outputs = np.ascontiguousarray(parts[: BANDED + 1, :, : len(chunk)])
-        return Conditioned(outputs[BROADBAND], outputs[BANDED], flags)
+        return Conditioned(parts[BROADBAND], parts[BANDED], flags)
 
     def _next_blanked(self, n_times: int) -> Bools:
         is_blanked = np.zeros(n_times, bool)
@@ -115,3 +76,24 @@ class Conditioner:
             for start, stop in self._blanks:
                 is_blanked[max(0, start - first) : stop - first] = True
         return is_blanked
+
+
+def _by_time(chunk: Floats) -> Floats:
+    """Copy samples of shape (n_channels, n_times) into a C-ordered (n_times, n_channels)."""
+    is_by_channel = chunk.dtype == np.float64 and chunk.strides[1] == chunk.itemsize
+    if chunk.size >= _LARGE_CHUNK and len(chunk) >= 8 and is_by_channel:
+        return _transpose(chunk)
+    return np.array(chunk.T, dtype=np.float64, order="C")
+
+
+@kernel
+def _transpose(chunk: Floats) -> Floats:
+    """Take eight channels at a time, which fill a cache line. The last eight may overlap."""
+    n_channels, n_times = chunk.shape
+    signal = np.empty((n_times, n_channels))
+    for group in range(0, n_channels, 8):
+        first = min(group, n_channels - 8)
+        for t in range(n_times):
+            for k in range(8):
+                signal[t, np.uint64(first + k)] = chunk[np.uint64(first + k), t]
+    return signal

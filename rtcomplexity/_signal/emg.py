@@ -8,7 +8,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels import find_channels
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.layout import SFREQ, Layout
+from rtcomplexity._core.layout import Layout
 from rtcomplexity._signal.filters import highpass, notch
 
 FINE_SECONDS = 0.05
@@ -44,9 +44,8 @@ def muscle_band(sfreq: float) -> tuple[Floats, Floats]:
             f"EMG needs a sampling rate of {_LOWEST_SFREQ:g} Hz or more, not {sfreq:g} Hz. "
             "Take the onsets from markers instead."
         )
-    scale = SFREQ / sfreq  # the designs are for `SFREQ`
-    notches = [notch(f * scale, f * scale / _NOTCH_QUALITY) for f in (50, 60) if f < sfreq / 2]
-    return highpass(4, _HIGHPASS * scale), np.reshape(notches, (-1, 6))
+    notches = [notch(f, f / _NOTCH_QUALITY, sfreq) for f in (50, 60) if f < sfreq / 2]
+    return highpass(4, _HIGHPASS, sfreq), np.reshape(notches, (-1, 6))
 
 
 def tolerated_loss(muscle: float, mains: float) -> float:

@@ -1,72 +1,55 @@
-"""Causal IIR filters, and the bank that splits the signal into the parts that are read."""
+"""Causal IIR filters, and the bank that splits the signal into the parts that are read.
+
+A filter is an array of second-order sections, shape (n_sections, 6), as SciPy designs it.
+``scipy.signal`` takes half a second to import, so that waits for the first design.
+"""
 
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from rtcomplexity._core.arrays import Bytes, Floats, Index
+from rtcomplexity._core.arrays import Bytes, Floats, Index, Ints
 from rtcomplexity._core.jit import aligned_zeros, kernel, vector_kernel
-from rtcomplexity._core.lanes import WIDTH, load, padded, splat, store
 from rtcomplexity._core.layout import SFREQ
 
-# SciPy's designs are not used because importing ``scipy.signal`` takes 0.76 s of CPU time. `run`
-# needs 0.8 s to listen and must do so within 2 s, which would leave no margin on a slower computer.
-# Stored coefficients would not do either, since the settings choose the bands. The tests compare
-# every design here with SciPy's.
+
+def lowpass(order: int, cutoff: float, sfreq: float = SFREQ) -> Floats:
+    """Return a Butterworth low-pass."""
+    return _butterworth(order, cutoff, "lowpass", sfreq)
 
 
-def lowpass(order: int, cutoff: float) -> Floats:
-    """Return a Butterworth low-pass at `SFREQ`, shape (n_sections, 6)."""
-    warped = np.tan(np.pi * cutoff / SFREQ)
-    dampings = 2 * np.sin(np.pi * (2 * np.arange(order // 2) + 1) / (2 * order))
-    sections = [
-        [
-            *(warped**2, 2 * warped**2, warped**2),
-            *(
-                warped**2 + damping * warped + 1,
-                2 * warped**2 - 2,
-                warped**2 - damping * warped + 1,
-            ),
-        ]
-        for damping in dampings
-    ]
-    if order % 2:
-        sections.append([warped, warped, 0, warped + 1, warped - 1, 0])
-    sos = np.array(sections)
-    return sos / sos[:, 3:4]
-
-
-def highpass(order: int, cutoff: float) -> Floats:
-    """Return a Butterworth high-pass at `SFREQ`: a low-pass mirrored about a quarter of it."""
-    return lowpass(order, SFREQ / 2 - cutoff) * [1, -1, 1, 1, -1, 1]
+def highpass(order: int, cutoff: float, sfreq: float = SFREQ) -> Floats:
+    """Return a Butterworth high-pass."""
+    return _butterworth(order, cutoff, "highpass", sfreq)
 
 
 def band_pass(low: float, high: float) -> Floats:
-    """Return a Butterworth band-pass of order 2, shape (2, 6).
+    """Return a Butterworth band-pass of order 2, which has two sections.
 
     In a narrow band it is far more selective than a high-pass followed by a low-pass.
     """
-    low, high = np.tan(np.pi * np.array([low, high]) / SFREQ)
-    width = high - low
-    poles = np.roots([1, -width * np.exp(0.75j * np.pi), low * high])
-    sections = np.array(
-        [
-            [width, 0, -width, abs(1 - pole) ** 2, 2 * abs(pole) ** 2 - 2, abs(1 + pole) ** 2]
-            for pole in poles
-        ]
-    )
-    return sections / sections[:, 3:4]
+    return _butterworth(2, (low, high), "bandpass", SFREQ)
 
 
-def notch(frequency: float, width: float) -> Floats:
-    """Return a notch at `SFREQ` that is `width` Hz wide at half power."""
-    gain = 1 / (1 + np.tan(np.pi * width / SFREQ))
-    middle = -2 * gain * np.cos(2 * np.pi * frequency / SFREQ)
-    return np.array([[gain, middle, gain, 1, middle, 2 * gain - 1]])
+def notch(frequency: float, width: float, sfreq: float = SFREQ) -> Floats:
+    """Return a notch that is `width` Hz wide at half power."""
+    from scipy.signal import iirnotch
+
+    return np.concatenate(iirnotch(frequency, frequency / width, fs=sfreq))[np.newaxis]
+
+
+def _butterworth(order: int, edges: float | tuple[float, float], kind: str, sfreq: float) -> Floats:
+    from scipy.signal import butter
+
+    return np.ascontiguousarray(butter(order, edges, kind, fs=sfreq, output="sos"))
 
 
 class Filter:
-    """A cascade of sections that keeps its state between chunks."""
+    """A cascade of sections that keeps its state between chunks.
+
+    On a hop of live signal, ``scipy.signal.sosfilt`` spends ten times as long on its checks.
+    """
 
     def __init__(self, sos: Floats, n_channels: int) -> None:
         self.sos = np.ascontiguousarray(sos, dtype=np.float64)
@@ -97,59 +80,73 @@ def filter_in_place(sos: Floats, state: Floats, signal: Floats, start: Index, st
 _N_PARTS = 6
 BROADBAND, BANDED, EEG, RHYTHMS, EMG, HUM = range(_N_PARTS)
 
-# Both mains frequencies, each twice over, so that nobody has to say which or how steady it is.
-_NOTCHES = np.vstack([notch(50, 4), notch(50, 4), notch(60, 3), notch(60, 3)])
-# What is above 2 Hz stands for the EEG, and what is above 30 Hz for muscle.
-_EEG, _RHYTHMS, _EMG = highpass(2, 2.0), band_pass(8.0, 20.0), highpass(2, 30.0)
+
+class _BankSettings(NamedTuple):
+    # Hz: each mains frequency and its notch's width. Both are removed, and each twice over, so that
+    # nobody has to say which it is or how steady.
+    notches: tuple[tuple[float, float], ...] = ((50, 4), (50, 4), (60, 3), (60, 3))
+    eeg_above: float = 2.0  # Hz; clear of drift and of most of a blink
+    rhythms: tuple[float, float] = (8.0, 20.0)  # Hz; α, μ and low β
+    emg_above: float = 30.0  # Hz; from here on muscle outweighs the brain
 
 
-def _cascades(band: tuple[float, float]) -> tuple[Floats, ...]:
-    """Return the filter of each part but HUM."""
-    return _NOTCHES, np.vstack([highpass(2, band[0]), lowpass(4, band[1])]), _EEG, _RHYTHMS, _EMG
-
-
-# Where each part's sections begin, whatever the band. As constants they halve the kernel's time.
-_BOUNDS = tuple(accumulate(map(len, _cascades((1.0, 40.0))), initial=0))
+_BANK = _BankSettings()
 
 
 class Splitter:
     """A bank of causal filters. `band` gives the edges of the part BANDED."""
 
     def __init__(self, band: tuple[float, float], n_channels: int) -> None:
-        self._sos = np.vstack(_cascades(band))
-        self._state = aligned_zeros(2 * len(self._sos), padded(n_channels))
+        cascades = (
+            np.vstack([notch(*each) for each in _BANK.notches]),
+            np.vstack([highpass(2, band[0]), lowpass(4, band[1])]),
+            highpass(2, _BANK.eeg_above),
+            band_pass(*_BANK.rhythms),
+            highpass(2, _BANK.emg_above),
+        )
+        self._sos = np.vstack(cascades)
+        self._bounds = np.array(list(accumulate(map(len, cascades), initial=0)))
+        self._state = aligned_zeros(len(self._sos), 2, n_channels)
 
     def push(self, signal: Floats, flags: Bytes) -> Floats:
-        """Split a signal (n_times, n_padded) into parts, shape (n_parts, n_times, n_padded)."""
-        return _split(signal, flags, self._sos, self._state)
+        """Split a signal (n_times, n_channels) into parts, shape (n_parts, n_times, n_channels)."""
+        return _split(signal, flags, self._sos, self._bounds, self._state)
 
 
 @kernel
-def _split(signal: Floats, flags: Bytes, sos: Floats, state: Floats) -> Floats:
-    n_times, n_padded = len(signal), state.shape[1]
-    parts = np.empty((_N_PARTS * n_times, n_padded))
-    for t in range(n_times):
-        any_flag = False
-        for c in range(flags.shape[1]):
-            any_flag |= flags[t, c] != 0
+def _split(signal: Floats, flags: Bytes, sos: Floats, bounds: Ints, state: Floats) -> Floats:
+    n_times, n_channels = signal.shape
+    parts = np.empty((_N_PARTS, n_times, n_channels))
+    start = np.int64(0)
+    while start < n_times:
         # A silenced channel starts afresh, so that the filters do not remember its fault.
-        for c in range(flags.shape[1] if any_flag else 0):
-            if flags[t, c] and signal[t, c] == 0:
-                for row in range(len(state)):
-                    state[row, c] = 0.0
+        for c in range(n_channels):
+            if flags[start, c] and signal[start, c] == 0:
+                for s in range(len(state)):
+                    state[s, 0, c] = state[s, 1, c] = 0.0
+        stop = _next_silence(signal, flags, start)
+        run = range(np.uint64(start * n_channels), np.uint64(stop * n_channels))
+        for part in range(HUM):
+            source, target = signal if part == BROADBAND else parts[BROADBAND], parts[part]
+            for i in run:
+                target.flat[i] = source.flat[i]
+            sections = slice(bounds[part], bounds[part + 1])
+            filter_in_place(sos[sections], state[sections], target, start, stop)
+        hum, broadband = parts[HUM], parts[BROADBAND]
+        for i in run:
+            hum.flat[i] = signal.flat[i] - broadband.flat[i]
+        start = stop
+    return parts
 
-        for c in range(0, n_padded, WIDTH):
-            source = load(signal, t, c)
-            for part in range(HUM):
-                x = source
-                for s in range(_BOUNDS[part], _BOUNDS[part + 1]):
-                    y = splat(sos[s, 0]) * x + load(state, 2 * s, c)
-                    first = splat(sos[s, 1]) * x + load(state, 2 * s + 1, c)
-                    store(state, 2 * s, c, first - splat(sos[s, 4]) * y)
-                    store(state, 2 * s + 1, c, splat(sos[s, 2]) * x - splat(sos[s, 5]) * y)
-                    x = y
-                store(parts, part * n_times + t, c, x)
-                if part == BROADBAND:
-                    store(parts, HUM * n_times + t, c, source - x)
-                    source = x
-    return parts.reshape(_N_PARTS, n_times, n_padded)
+
+@kernel
+def _next_silence(signal: Floats, flags: Bytes, start: Index) -> int:
+    """Return the first sample after `start` at which a channel falls silent, or else the end."""
+    raised = np.uint8(0)
+    for i in range(np.uint64(start * flags.shape[1]), np.uint64(flags.size)):
+        raised |= flags.flat[i]
+    for t in range(start + 1, len(signal) if raised else 0):
+        for c in range(signal.shape[1]):
+            if flags[t, c] and signal[t, c] == 0 and (signal[t - 1, c] or not flags[t - 1, c]):
+                return t
+    return len(signal)

@@ -1,5 +1,7 @@
 """Finding lost, flat and railed samples in the raw signal, and keeping them out of the filters."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba.extending import register_jitable
 
@@ -8,14 +10,21 @@ from rtcomplexity._core.flags import BLANKED, FLAT, MISSING, RAILED
 from rtcomplexity._core.jit import aligned_zeros, kernel, state_parts
 from rtcomplexity._core.limits import MAX_CHANNELS
 
-_FLAT_SECONDS = 0.1
-_RAILED_SECONDS = 0.03
-_FADE_SECONDS = 0.5
-_QUICK_FADE_SECONDS = 0.25  # after blanking
-_STEP_MEMORY_SECONDS = 2.0
-# No brain or muscle steps this many times further than usual from one sample to the next.
-_JUMP = 200.0
-_STEPS_TO_LEARN = 32
+
+class _Settings(NamedTuple):
+    flat: float = 0.1  # seconds; even a coarse converter's EEG does not stand still for so long
+    railed: float = 0.03  # seconds at the largest value so far, which a mere crest soon leaves
+    fewest_railed: float = 4.0  # samples, for the sake of low rates
+    fade: float = 0.5  # seconds; slow enough that strong mains does not ring in the notches
+    fade_after_blanking: float = 0.25  # seconds; each one is lost to the detector
+    # No brain or muscle steps this many times further than usual from one sample to the next.
+    jump: float = 200.0
+    step_memory: float = 2.0  # seconds over which the usual step is averaged
+    steps_to_learn: int = 32  # samples before it is known
+
+
+_SETTINGS = _Settings()
+# A sample beyond this counts as lost, since its square could overflow.
 LARGEST_SAMPLE = 1e100
 
 _PARTS = state_parts(9)
@@ -58,8 +67,11 @@ def _screen(signal: Floats, is_blanked: Bools, state: Floats, sfreq: float, n_si
 @register_jitable(inline="always")
 def _find_faults(signal: Floats, t: int, state: Floats, sfreq: float) -> bool:
     """Remove the offsets at sample `t`, note each channel's fault, and tell if there is any."""
-    flat_run, railed_run = _FLAT_SECONDS * sfreq, max(4.0, _RAILED_SECONDS * sfreq)
-    step_memory, any_fault = _STEP_MEMORY_SECONDS * sfreq, False
+    flat_run, railed_run = (
+        _SETTINGS.flat * sfreq,
+        max(_SETTINGS.fewest_railed, _SETTINGS.railed * sfreq),
+    )
+    step_memory, any_fault = _SETTINGS.step_memory * sfreq, False
     # Every choice is an expression and not a branch, so that the channels run in parallel.
     for c in range(min(signal.shape[1], MAX_CHANNELS)):
         x = signal[t, c] if abs(signal[t, c]) < LARGEST_SAMPLE else np.nan
@@ -70,9 +82,9 @@ def _find_faults(signal: Floats, t: int, state: Floats, sfreq: float) -> bool:
         at_peak = (abs(x) >= peak) & (x != 0)
 
         usual, n_steps = state[_USUAL_STEP + c], state[_N_STEPS + c]
-        jumped = (n_steps >= _STEPS_TO_LEARN) & (step > _JUMP * usual)
+        jumped = (n_steps >= _SETTINGS.steps_to_learn) & (step > _SETTINGS.jump * usual)
         n_steps = n_steps + 1 if (step > 0) & (n_steps < step_memory) else n_steps
-        learnt = usual + ((_JUMP * usual if jumped else step) - usual) / n_steps
+        learnt = usual + ((_SETTINGS.jump * usual if jumped else step) - usual) / n_steps
 
         fault = float(FLAT) if run >= flat_run else 0.0
         fault = RAILED if jumped | (at_peak & (run >= railed_run)) else fault
@@ -97,7 +109,10 @@ def _silence_and_fade(
     n_silent: int,
 ) -> bool:
     """Clean and flag sample `t`, and tell whether any channel has yet to fade in."""
-    fade_rate, quick_rate = 1 / (_FADE_SECONDS * sfreq), 1 / (_QUICK_FADE_SECONDS * sfreq)
+    fade_rate, quick_rate = (
+        1 / (_SETTINGS.fade * sfreq),
+        1 / (_SETTINGS.fade_after_blanking * sfreq),
+    )
     is_fading = False
     for c in range(min(signal.shape[1], MAX_CHANNELS)):
         x, fault = state[_PREVIOUS + c], state[_FAULT + c]

@@ -11,26 +11,11 @@ from rtcomplexity._signal import filters
 from rtcomplexity._signal.conditioning import Conditioner
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
-@pytest.mark.parametrize("kind", ["lowpass", "highpass"])
-def test_butterworth_is_scipys(kind, order):
-    data = noise(3, 400)
-    ours = filters.Filter(getattr(filters, kind)(order, 7.0), 3)
+def test_a_filter_gives_scipys_output_however_the_signal_is_cut():
+    data, sos = noise(3, 400), filters.lowpass(3, 7.0)
+    ours = filters.Filter(sos, 3)
     filtered = np.vstack([ours.push(part) for part in np.split(data.T, [1, 150])])
-    expected = signal.sosfilt(signal.butter(order, 7.0, kind, fs=125, output="sos"), data)
-    np.testing.assert_allclose(filtered.T, expected, atol=1e-11)
-
-
-@pytest.mark.parametrize("band", [(8, 13), (6, 35)])
-def test_the_band_pass_is_scipys(band):
-    expected = signal.butter(2, band, "bandpass", fs=125, output="sos")
-    responses = [signal.sosfreqz(sos)[1] for sos in (filters.band_pass(*band), expected)]
-    np.testing.assert_allclose(*responses, atol=1e-12)
-
-
-def test_notch_is_scipys():
-    expected = np.concatenate(signal.iirnotch(50, 50 / 4, fs=125))
-    np.testing.assert_allclose(filters.notch(50, 4)[0], expected)
+    np.testing.assert_allclose(filtered.T, signal.sosfilt(sos, data), atol=1e-11)
 
 
 def passed_tone(frequency, sfreq):

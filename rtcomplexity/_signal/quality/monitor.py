@@ -1,7 +1,11 @@
-"""Running every check on the filtered signal, and telling the user what they find."""
+"""Running every check on the filtered signal, and telling the user what they find.
+
+The quickest checks, for mains, muscle and near silence, are made here on every sample.
+"""
 
 import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,62 +20,32 @@ from rtcomplexity._signal.quality.blocks import BLOCK, BlockSummary
 from rtcomplexity._signal.quality.electrodes import ElectrodeCheck
 from rtcomplexity._signal.quality.gain import GainFollower
 
-# Every check is a ratio, so that the unit does not matter.
-
-# The notches remove ordinary mains. It is a fault only when it swamps the EEG, or when it marks
-# out one electrode as loose. All thresholds are ratios of power.
-_SWAMPING_MAINS = 100.0**2
-_LOOSE_MAINS = 5.0**2
-_MUSCLE = 4.0**2
-_NEARLY_FLAT = 0.01**2
-
-_SLOW, _FAST = 1 / (0.5 * SFREQ), 1 / (0.15 * SFREQ)
-_SETTLING = 1.5 * SFREQ
-# The baseline steps towards the power, so it tracks the median. It only creeps through flagged
-# time: a clench cannot poison it, and a lasting change of gain is still accepted in the end.
-_STEP, _FLAGGED_STEP = np.exp(0.5 / SFREQ), np.exp(0.03 / SFREQ)
-
-STATE_PARTS = state_parts(5)
-_EEG, _HUM, _EMG, _BASELINE, _AGE = STATE_PARTS
-
-
-@vector_kernel
-def flag_powers(mains: Floats, eeg: Floats, muscle: Floats, state: Floats, flags: Bytes) -> None:
-    """Add to `flags` from three parts of the signal, all of shape (n_times, n_channels)."""
-    n_channels = min(flags.shape[1], MAX_CHANNELS)
-    share = 1 / max(1, n_channels - 1)
-    for t in range(len(flags)):
-        if flags[t, 0] & BLANKED:
-            continue
-        for c in range(n_channels):
-            alive = 0.0 if flags[t, c] & DEAD else 1.0
-            state[_AGE + c] = alive * (state[_AGE + c] + 1)
-            state[_EEG + c] = alive * ((1 - _SLOW) * state[_EEG + c] + _SLOW * eeg[t, c] ** 2)
-            state[_HUM + c] = alive * ((1 - _SLOW) * state[_HUM + c] + _SLOW * mains[t, c] ** 2)
-            state[_EMG + c] = alive * ((1 - _FAST) * state[_EMG + c] + _FAST * muscle[t, c] ** 2)
-        all_hum = 0.0
-        for c in range(n_channels):
-            all_hum += state[_HUM + c]
-
-        for c in range(n_channels):
-            hum, signal = state[_HUM + c], state[_EEG + c]
-            power, baseline = state[_EMG + c], state[_BASELINE + c]
-            # A noisy electrode has no usual level until it is mended.
-            baseline = power if flags[t, c] & NOISY else baseline
-            is_loose = hum > _LOOSE_MAINS * max(signal, share * (all_hum - hum))
-            found = (
-                MAINS * (is_loose | (hum > _SWAMPING_MAINS * signal))
-                + MUSCLE * (power > _MUSCLE * baseline)
-                + FLAT * (power < _NEARLY_FLAT * baseline)
-            )
-            is_settled = state[_AGE + c] >= _SETTLING
-            flags[t, c] |= found * is_settled
-            up, down = (_FLAGGED_STEP, 1 / _FLAGGED_STEP) if found else (_STEP, 1 / _STEP)
-            stepped = baseline * (up if power > baseline else down)
-            state[_BASELINE + c] = stepped if is_settled else power
-
-
 logger = logging.getLogger(__name__)
+
+
+class _Settings(NamedTuple):
+    """The limits are ratios of power, so that the unit does not matter."""
+
+    # The notches remove ordinary mains. It is a fault only when it swamps the EEG, or when it
+    # marks out one electrode as loose, beside both the EEG and the other channels' mains.
+    swamping_mains: float = 100.0**2
+    loose_mains: float = 5.0**2
+    # Of the band above 30 Hz, beside its baseline.
+    muscle: float = 4.0**2
+    nearly_flat: float = 0.01**2
+    # Seconds over which the powers are averaged. Muscle must be caught before the next hop.
+    memory: float = 0.5
+    muscle_memory: float = 0.15
+    settling: float = 1.5  # seconds after a fault, while the signal fades in and the means fill
+    # Log units a second. The baseline steps towards the power, so it tracks the median. It only
+    # creeps through flagged time: a clench cannot poison it, and a lasting change is accepted.
+    baseline_speed: float = 0.5
+    flagged_baseline_speed: float = 0.03
+
+
+_SETTINGS = _Settings()
+_PARTS = state_parts(5)
+_EEG, _HUM, _EMG, _BASELINE, _AGE = _PARTS
 
 
 class QualityMonitor:
@@ -83,17 +57,17 @@ class QualityMonitor:
         self._block = BlockSummary(len(ch_names))
         self._electrodes = ElectrodeCheck(ch_names)
         self._follower = GainFollower(len(ch_names))
-        self._power_state = aligned_zeros(STATE_PARTS.stop)
+        self._power_state = aligned_zeros(_PARTS.stop)
         self._has_gains = False
 
     def push(self, parts: Floats, flags: Bytes) -> None:
-        """Rescale `parts` (N_PARTS, n_times, n_channels) and add to `flags`, both in place."""
+        """Rescale `parts` (n_parts, n_times, n_channels) and add to `flags`, both in place."""
         block, start = self._block, 0
         while start < len(flags):
             stop = min(len(flags), start + BLOCK - block.n_seen % BLOCK)
             block.add(parts, flags, start, stop)
             if self._has_gains:
-                parts[:, start:stop, : len(self.gains)] /= self.gains
+                parts[:, start:stop] /= self.gains
             if self._electrodes.has_flags:
                 flags[start:stop] |= self._electrodes.flags
             if self._follower.has_flags:
@@ -101,12 +75,13 @@ class QualityMonitor:
             if block.n_seen % BLOCK == 0:
                 self._end_block()
             start = stop
-        flag_powers(parts[HUM], parts[EEG], parts[EMG], self._power_state, flags)
+        _flag_powers(parts, self._power_state, flags)
 
     def _end_block(self) -> None:
         changes = self._follower.push(self._block, self._electrodes.flags, self.gains)
         if changes is not None:
             self.gains, self._has_gains = self.gains * changes, True
+            self._block.restart(changes != 1)
             self._electrodes.forget(changes != 1)
             self._announce(changes)
         self._electrodes.push(self._block, self.gains)
@@ -120,3 +95,43 @@ class QualityMonitor:
             np.median(changes[changed]),
             self._block.n_seen / SFREQ,
         )
+
+
+@vector_kernel
+def _flag_powers(parts: Floats, state: Floats, flags: Bytes) -> None:
+    """Add to `flags` the mains, muscle and near silence that the parts of the signal show."""
+    mains, eeg, muscle = parts[HUM], parts[EEG], parts[EMG]
+    slow, fast = 1 / (_SETTINGS.memory * SFREQ), 1 / (_SETTINGS.muscle_memory * SFREQ)
+    step = np.exp(_SETTINGS.baseline_speed / SFREQ)
+    creep = np.exp(_SETTINGS.flagged_baseline_speed / SFREQ)
+    n_channels = min(flags.shape[1], MAX_CHANNELS)
+    share = 1 / max(1, n_channels - 1)
+    for t in range(len(flags)):
+        if flags[t, 0] & BLANKED:
+            continue
+        for c in range(n_channels):
+            alive = 0.0 if flags[t, c] & DEAD else 1.0
+            state[_AGE + c] = alive * (state[_AGE + c] + 1)
+            state[_EEG + c] = alive * ((1 - slow) * state[_EEG + c] + slow * eeg[t, c] ** 2)
+            state[_HUM + c] = alive * ((1 - slow) * state[_HUM + c] + slow * mains[t, c] ** 2)
+            state[_EMG + c] = alive * ((1 - fast) * state[_EMG + c] + fast * muscle[t, c] ** 2)
+        all_hum = 0.0
+        for c in range(n_channels):
+            all_hum += state[_HUM + c]
+
+        for c in range(n_channels):
+            hum, signal = state[_HUM + c], state[_EEG + c]
+            power, baseline = state[_EMG + c], state[_BASELINE + c]
+            # A noisy electrode has no usual level until it is mended.
+            baseline = power if flags[t, c] & NOISY else baseline
+            is_loose = hum > _SETTINGS.loose_mains * max(signal, share * (all_hum - hum))
+            found = (
+                MAINS * (is_loose | (hum > _SETTINGS.swamping_mains * signal))
+                + MUSCLE * (power > _SETTINGS.muscle * baseline)
+                + FLAT * (power < _SETTINGS.nearly_flat * baseline)
+            )
+            is_settled = state[_AGE + c] >= _SETTINGS.settling * SFREQ
+            flags[t, c] |= found * is_settled
+            up, down = (creep, 1 / creep) if found else (step, 1 / step)
+            stepped = baseline * (up if power > baseline else down)
+            state[_BASELINE + c] = stepped if is_settled else power
