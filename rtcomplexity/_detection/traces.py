@@ -11,7 +11,6 @@ import numpy as np
 from rtcomplexity._core.arrays import Bytes, Floats, Ints
 from rtcomplexity._core.flags import DEAD, MUSCLE
 from rtcomplexity._core.jit import vector_kernel
-from rtcomplexity._core.lanes import WIDTH, load, padded, splat, store
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.dip import new_test, steps_a_hop
 from rtcomplexity._detection.montage import Montage
@@ -20,39 +19,12 @@ from rtcomplexity._detection.settings import BASE_TRACES, Settings
 from rtcomplexity._detection.window import ReferencedWindow, SlidingWindow, reference_weights
 from rtcomplexity._signal.conditioning import Conditioned
 
-
-def band_cosines(band: tuple[float, float], n_times: int) -> Floats:
-    """Return twice the cosine of each Fourier frequency within the band, edges included."""
-    frequencies = np.arange(n_times // 2) * SFREQ / n_times
-    inside = frequencies[(frequencies >= band[0]) & (frequencies <= band[1])]
-    return 2 * np.cos(2 * np.pi * inside / SFREQ)
-
-
-@vector_kernel
-def band_share(data: Floats, rows: Ints, start: int, stop: int, cosines: Floats) -> float:
-    """Return the band's share of the rows' periodogram over the samples [start, stop).
-
-    Goertzel's recurrence gives the few bins that are needed, and Parseval's theorem the total.
-    """
-    in_band = total = 0.0
-    work = np.zeros((3, padded(len(cosines))))
-    for k in range(len(cosines)):
-        work[0, k] = cosines[k]
-    for row in rows:
-        for t in range(np.uint64(start), np.uint64(stop)):
-            total += data[row, t] ** 2
-        for first in range(0, len(cosines), WIDTH):
-            factors, newer, older = load(work, 0, first), splat(0.0), splat(0.0)
-            for t in range(np.uint64(start), np.uint64(stop)):
-                newer, older = factors * newer + (splat(data[row, t]) - older), newer
-            store(work, 1, first, newer)
-            store(work, 2, first, older)
-        for k, cosine in enumerate(cosines):
-            in_band += work[1, k] ** 2 + work[2, k] ** 2 - cosine * work[1, k] * work[2, k]
-    return 2 * in_band / ((stop - start) * total)
-
-
 Measure = Callable[[Floats], float]
+
+# At a hop shorter than the first of these, in seconds, the window is measured only as often as the
+# second. A window of seconds barely changes in 40 ms.
+_SHORT_HOP, _READING_INTERVAL = 1 / 16, 0.2
+_STEPS_A_PASS = 16  # of Goertzel's recurrence, which are taken in registers
 
 
 class WindowValues(NamedTuple):
@@ -83,25 +55,25 @@ class TraceMeter:
             settings.embedding,
             is_temporal_of_pair,
         )
-        self._cosines = band_cosines(settings.bands.mu, settings.window.n_times)
+        self._cosines = _band_cosines(settings.bands.mu, settings.window.n_times)
         self._pair_traces = ["omega_spatiotemporal", "mu_power"]
         if is_temporal_of_pair:
             self._pair_traces.append("omega_temporal")
         self._tested = settings.test.trace
-        self._measures = bind_measures(settings)
+        self._measures = _bind_measures(settings)
         self.later_measures = [name for name in self._measures if name != self._tested]
         self._spatial_faults: list[int] = [0] * len(montage.spatial)
 
     def read(self) -> WindowValues:
         """Measure the window as it stands."""
         window = self.window
-        spatial_flags = window.flags[self._spatial]
+        spatial_flags = window.flags.take(self._spatial)
         omegas = self.omegas.measure(spatial_flags)
         start = window.stop - window.n_times
-        mu_power = band_share(window.buffer, self._pair_rows, start, window.stop, self._cosines)
+        mu_power = _band_share(window.buffer, self._pair_rows, start, window.stop, self._cosines)
         values = dict(zip(BASE_TRACES, (*omegas, mu_power), strict=True))
         flags = self._pair_flags()
-        if flags & DEAD:
+        if flags & DEAD or not self._pair:
             values |= dict.fromkeys(self._pair_traces, math.nan)
         if self._tested in self._measures:
             values[self._tested] = self.measure(self._tested, self.pair_samples())
@@ -110,8 +82,10 @@ class TraceMeter:
         return WindowValues(values, math.nan if flags else values[self._tested], flags)
 
     def pair_samples(self) -> Floats | None:
-        """Return a copy of the pair's window, unless one of them is dead in it."""
-        return None if self._pair_flags() & DEAD else self.window.samples(self._pair_rows)
+        """Return a copy of the pair's window, unless there is no pair or one is dead in it."""
+        if self._pair_flags() & DEAD or not self._pair:
+            return None
+        return self.window.samples(self._pair_rows)
 
     def measure(self, name: str, samples: Floats | None) -> float:
         """Average a further measure over the pair. It has no state, so any thread may call it."""
@@ -120,7 +94,8 @@ class TraceMeter:
         return sum(map(self._measures[name], samples)) / len(samples)
 
     def _pair_flags(self) -> int:
-        return self.window.flags.item(self._pair[0]) | self.window.flags.item(self._pair[-1])
+        flags, pair = self.window.flags, self._pair
+        return flags.item(pair[0]) | flags.item(pair[-1]) if pair else 0
 
     def _flags_for_spatial_test(self, flags: list[int]) -> int:
         """A lost channel is left out, so only the step as it goes or returns must be skipped."""
@@ -135,7 +110,7 @@ class TraceMeter:
         return blocking
 
 
-def bind_measures(settings: Settings) -> Mapping[str, Measure]:
+def _bind_measures(settings: Settings) -> Mapping[str, Measure]:
     """Return the settings' further measures, each tried once so that it is checked and compiled."""
     if not settings.measures:
         return {}
@@ -146,10 +121,6 @@ def bind_measures(settings: Settings) -> Mapping[str, Measure]:
     for measure in measures.values():
         measure(trial)
     return measures
-
-
-# At a hop shorter than the first of these, the window is measured only as often as the second.
-_SHORT_HOP, _READING_INTERVAL = 1 / 16, 0.2
 
 
 @dataclass
@@ -212,9 +183,41 @@ class WindowReader:
 
 
 def _steps_a_reading(settings: Settings) -> int:
-    """Return for how many steps a reading holds. A window of seconds barely changes in 40 ms."""
+    """Return for how many steps a reading holds."""
     hop = settings.window.hop
     count = round(_READING_INTERVAL / hop) if hop < _SHORT_HOP else 1
     while count > 1 and steps_a_hop(settings.test, hop * count) > 1:
         count -= 1
     return count
+
+
+def _band_cosines(band: tuple[float, float], n_times: int) -> Floats:
+    """Return twice the cosine of each Fourier frequency within the band, edges included."""
+    frequencies = np.arange(n_times // 2) * SFREQ / n_times
+    inside = frequencies[(frequencies >= band[0]) & (frequencies <= band[1])]
+    return 2 * np.cos(2 * np.pi * inside / SFREQ)
+
+
+@vector_kernel
+def _band_share(data: Floats, rows: Ints, start: int, stop: int, cosines: Floats) -> float:
+    """Return the band's share of the rows' periodogram over the samples [start, stop).
+
+    Goertzel's recurrence gives the few bins that are needed, and Parseval's theorem the total.
+    """
+    in_band = total = 0.0
+    # Zeros at the end turn each bin's phase, and leave its power as it is.
+    samples = np.zeros(stop - start + (start - stop) % _STEPS_A_PASS)
+    for row in rows:
+        for t in range(stop - start):
+            samples[t] = data[row, np.uint64(start + t)]
+            total += samples[t] ** 2
+        newer, older = np.zeros(len(cosines)), np.zeros(len(cosines))
+        for first in range(0, len(samples), _STEPS_A_PASS):
+            for k in range(len(cosines)):
+                new, old = newer[k], older[k]
+                for step in range(_STEPS_A_PASS):
+                    new, old = cosines[k] * new + (samples[np.uint64(first + step)] - old), new
+                newer[k], older[k] = new, old
+        for k in range(len(cosines)):
+            in_band += newer[k] ** 2 + older[k] ** 2 - cosines[k] * newer[k] * older[k]
+    return 2 * in_band / ((stop - start) * total)

@@ -13,6 +13,10 @@ from rtcomplexity._core.jit import kernel, vector_kernel
 from rtcomplexity._core.positions import position
 from rtcomplexity._detection.montage import Montage
 
+logger = logging.getLogger(__name__)
+
+# In the units of `position`. From C3 this reaches the eight 10-20 places around it.
+_NEIGHBOURHOOD = 0.58
 _N_FLAGS = len(FLAG_NAMES)
 
 
@@ -72,12 +76,6 @@ def _track_flags(flags: Bytes, n_seen: int, n_times: int, expiry: Ints, in_windo
         may_hold_flags, in_window[c] = raised or in_window[c], 0
         for bit in range(_N_FLAGS if may_hold_flags else 0):
             in_window[c] |= (expiry[c, bit] > n_seen + len(flags)) << bit
-
-
-logger = logging.getLogger(__name__)
-
-# In the units of `position`. From C3 this reaches the eight 10-20 places around it.
-_NEIGHBOURHOOD = 0.58
 
 
 def reference_weights(montage: Montage, reference: str) -> Floats:
