@@ -1,4 +1,7 @@
-"""The line on which samples would lie if none were late, and the shifts that move it."""
+"""The line on which samples would be stamped, or would arrive, if none were ever late.
+
+Samples that leave the line either come back to it, or show that it has moved.
+"""
 
 import math
 from collections import deque
@@ -18,8 +21,32 @@ from rtcomplexity._signal.time.stamps import (
     measure_pace,
 )
 
-_WINDOWS_REMEMBERED = 6
-_LATEST_BURST = 0.45
+LONGEST_BURST = 0.55  # seconds; some amplifiers send twice a second
+
+
+class _Settings(NamedTuple):
+    """Times are in seconds."""
+
+    windows_remembered: int = 6  # of 2 s; a busy sender can be late for several in a row
+    latest_burst: float = 0.45  # a burst that is later is taken for a loss, however they jitter
+    slack: float = 0.025  # a stamp this near to the line knows best, unless it is bunched
+    # A longer skip is past the tolerance, and so is found whether or not the stamps are regular.
+    longest_skip: float = 0.3
+    new_low: float = 0.02  # a step back to this far under the line is judged on its own
+    opening: float = 2.0  # of stamps that place the first line; some of them will be on time
+    recent: float = 1.1  # two of the longest bursts
+    history: float = 16.0  # of stamps kept, which give the rate to within a per cent
+    wander_to_remeasure: float = 0.01  # a line that has had to follow so far may have a wrong rate
+    windows_of_roughness: int = 4  # so long a rough step is held against the stamps
+    computed: float = 0.01  # periods; no clock that is read gives smoother stamps
+    clock_fall: float = 1.0  # lateness does not end this abruptly, so it is the clock that fell
+    same_level: float = 0.03  # a new line that sinks by less is still the same one
+    longest_wait: float = 30.0  # for a new line to settle, so that no stamps can hold samples up
+    fewest_samples: int = 4  # on a new line; fewer are strays
+    most_strays: int = 64  # looked at in one go, which bounds the work on nonsense
+
+
+_SETTINGS = _Settings()
 
 
 class Floor:
@@ -33,8 +60,8 @@ class Floor:
         self.previous = first - period  # where the last one did
         self.wander = 0.0  # how far the line has had to follow since this was last cleared
         self._lowest, self._highest = math.inf, -math.inf
-        self._lows: deque[float] = deque(maxlen=_WINDOWS_REMEMBERED)
-        self._highs: deque[float] = deque(maxlen=_WINDOWS_REMEMBERED)
+        self._lows: deque[float] = deque(maxlen=_SETTINGS.windows_remembered)
+        self._highs: deque[float] = deque(maxlen=_SETTINGS.windows_remembered)
 
     @property
     def spread(self) -> float:
@@ -44,7 +71,7 @@ class Floor:
     @property
     def worst_lateness(self) -> float:
         """How late a burst may plausibly be: half as much again as any has been of late."""
-        return min(1.5 * max([self._highest, *self._highs]), _LATEST_BURST)
+        return min(1.5 * max([self._highest, *self._highs]), _SETTINGS.latest_burst)
 
     def lateness(self, times: Floats) -> Floats:
         """Return how far above the line the next samples lie."""
@@ -66,6 +93,7 @@ class Floor:
         self.previous += seconds
 
     def end_window(self) -> None:
+        """Raise the line if no sample of the last windows has touched it."""
         if self._lowest < math.inf:
             # Samples that are all equally late are not being held up: the line itself has moved.
             if self._highest - self._lowest < self._lowest / 4:
@@ -80,107 +108,45 @@ class Floor:
         self.wander += abs(seconds)
         self._lowest -= seconds
         self._highest -= seconds
-        self._lows = deque([low - seconds for low in self._lows], _WINDOWS_REMEMBERED)
-
-
-# A longer skip is past the tolerance, and so is found whether or not the stamps are regular.
-LONGEST_SKIP = 0.3
-_NEW_LOW = 0.02
-
-
-@kernel
-def find_breaks(stamps: Floats, previous: float, due: float, period: float) -> tuple[int, int]:
-    """Return how many samples lead up to the last one on time, and where the stamps first skip.
-
-    A skip is a short step of two periods or more. If there is none, the second number is -1.
-    """
-    n_on_time, skip = 0, -1
-    for i in range(len(stamps)):
-        late, step = stamps[i] - (due + i * period), stamps[i] - previous
-        if skip < 0 and n_on_time == i and 1.5 * period < step < period + LONGEST_SKIP:
-            skip = i
-        if late < -TOLERANCE or (i and late < -_NEW_LOW and step < 0):
-            break
-        if late <= TOLERANCE:
-            n_on_time = i + 1
-        previous = stamps[i]
-    return n_on_time, skip
-
-
-@kernel
-def read_off(
-    stamps: Floats, previous: float, due: float, period: float, slack: float, times: Floats
-) -> tuple[float, float, float, int]:
-    """Fill `times` from the line, but keep each stamp that lies within `slack` of it.
-
-    Return the least and greatest lateness, the roughness, and the number of samples that follow
-    the last one on time.
-    """
-    lowest, highest, roughness, n_astray = np.inf, -np.inf, 0.0, 0
-    for i in range(len(stamps)):
-        late, step = stamps[i] - (due + i * period), stamps[i] - previous
-        previous = stamps[i]
-        n_astray = 0 if abs(late) <= TOLERANCE else n_astray + 1
-        if not n_astray and step > -period:  # one stray stamp must not pull the line down
-            lowest = min(lowest, late)
-        if highest < late < 10 * TOLERANCE:
-            highest = late
-        if -LONGEST_SKIP < step < 1.5 * period:
-            roughness = max(roughness, abs(step / period - 1))
-    due += min(lowest, 0.0)
-    for i in range(len(stamps)):
-        on_line = due + i * period
-        times[i] = stamps[i] if abs(stamps[i] - on_line) <= slack else on_line
-    return lowest, highest, roughness, n_astray
-
-
-def load_kernels() -> None:
-    """Compile the loops, or load them from the cache, before a stream is opened."""
-    find_breaks(np.zeros(1), 0.0, 0.0, 1.0)
-    read_off(np.zeros(1), 0.0, 0.0, 1.0, 0.0, np.zeros(1))
-
-
-# A sample's own stamp knows best, unless it is bunched or further than this from the line.
-_SLACK = 0.025
-_OPENING, _RECENT, _HISTORY = 2.0, 1.1, 16.0
-_WANDER_TO_REMEASURE = 0.01
-_WINDOWS_OF_ROUGHNESS = 4
-_COMPUTED = 0.01
+        self._lows = deque([low - seconds for low in self._lows], _SETTINGS.windows_remembered)
 
 
 class StampFloor(Floor):
-    """Begins under the first stamps, which are not yet taken."""
+    """The floor of a sender's stamps, with what they show of its rate and its regularity.
+
+    It begins under the first `stamps`, which are not yet taken.
+    """
 
     def __init__(self, stamps: Floats, pace: Pace, sfreq: float) -> None:
         super().__init__(0.0, pace.period(sfreq))
-        self.jump(opening_level(self.lateness(stamps[: math.ceil(_OPENING * sfreq)])))
+        self.jump(_opening_level(self.lateness(stamps[: math.ceil(_SETTINGS.opening * sfreq)])))
         if abs(stamps.item(0) - self.due) <= TOLERANCE:  # nothing is skipped before the first
             self.previous = stamps.item(0) - self.period
         self._sfreq, self.is_bunched = sfreq, pace.is_bunched
-        self.n_astray = 0  # how many samples have been taken since the last one on time
+        self.n_off_line = 0  # how many samples have been taken since the last one on time
         self.roughness = pace.roughness
-        self._roughnesses = deque([pace.roughness, 0.0], _WINDOWS_OF_ROUGHNESS)
+        self._roughnesses = deque([pace.roughness, 0.0], _SETTINGS.windows_of_roughness)
         self._history: list[Floats] = []
 
     @property
     def is_computed(self) -> bool:
         """Whether the stamps have proved too regular to be measured, so no delay shows in them."""
-        return self.roughness < _COMPUTED and len(self._roughnesses) > 2
+        return self.roughness < _SETTINGS.computed and len(self._roughnesses) > 2
 
     def find_breaks(self, stamps: Floats) -> tuple[int, int]:
         """Return the samples up to the last on time, and the place of a skip or else -1."""
-        n_on_time, skip = find_breaks(stamps, self.previous, self.due, self.period)
+        n_on_time, skip = _find_breaks(stamps, self.previous, self.due, self.period)
         return n_on_time, skip if self.roughness <= REGULAR else -1
 
     def take(self, stamps: Floats) -> Floats:
         """Pass samples among which nothing was lost, and return their times on this clock."""
-        times, slack = np.empty(len(stamps)), 0.0 if self.is_bunched else _SLACK
-        lowest, highest, roughness, n_astray = read_off(
+        times, slack = np.empty(len(stamps)), 0.0 if self.is_bunched else _SETTINGS.slack
+        lowest, highest, roughness, n_off_line = _read_off(
             stamps, self.previous, self.due, self.period, slack, times
         )
         self.advance(len(stamps), lowest, highest)
         self.previous = stamps.item(-1)
-        self.n_astray = n_astray + self.n_astray * (n_astray == len(stamps))
+        self.n_off_line = n_off_line + self.n_off_line * (n_off_line == len(stamps))
         if roughness > self._roughnesses[-1]:
             self._roughnesses[-1] = roughness
             self.roughness = max(self._roughnesses)
@@ -188,6 +154,7 @@ class StampFloor(Floor):
         return times
 
     def distrust_skips(self) -> None:
+        """Take skips for jitter, until the stamps have been regular for some windows."""
         self.roughness = self._roughnesses[-1] = math.inf
 
     @np.errstate(invalid="ignore", over="ignore")
@@ -199,7 +166,7 @@ class StampFloor(Floor):
 
     def recent_lateness(self) -> float:
         """Return how far from the line the stamps had crept, apart from any late burst."""
-        late = self.past_lateness(math.ceil(_RECENT / self.period))
+        late = self.past_lateness(math.ceil(_SETTINGS.recent / self.period))
         return float(min(late[np.abs(late) <= TOLERANCE], default=0.0))
 
     def end_window(self) -> None:
@@ -207,7 +174,7 @@ class StampFloor(Floor):
         self._roughnesses.append(0.0)
         self.roughness = max(self._roughnesses)
         history = self._past()
-        if self.wander > _WANDER_TO_REMEASURE:
+        if self.wander > _SETTINGS.wander_to_remeasure:
             self.remeasure(history)
 
     def remeasure(self, stamps: Floats) -> float:
@@ -219,12 +186,14 @@ class StampFloor(Floor):
         return self.period / before
 
     def _past(self) -> Floats:
-        self._history = [np.concatenate([[], *self._history])[-math.ceil(_HISTORY / self.period) :]]
+        self._history = [
+            np.concatenate([[], *self._history])[-math.ceil(_SETTINGS.history / self.period) :]
+        ]
         return self._history[0]
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def opening_level(late: Floats) -> float:
+def _opening_level(late: Floats) -> float:
     """Return the least lateness of the first stamps, before any jump and apart from strays."""
     late = late[np.abs(late) < FURTHEST_CLOCK]
     if not len(late):
@@ -236,13 +205,6 @@ def opening_level(late: Floats) -> float:
     has_fallen[:9] = False
     near = lows[(np.cumsum(has_fallen) == 0) & (lows > first - 12 * TOLERANCE)]
     return float(near.min(initial=first))
-
-
-LONGEST_BURST = 0.55
-_CLOCK_FALL = 1.0  # lateness does not end this abruptly, so it is the clock that fell
-_SAME_LEVEL = 0.03
-_LONGEST_WAIT = 30.0
-_FEWEST_SAMPLES, _MOST_STRAYS = 4, 64
 
 
 class Shift(NamedTuple):
@@ -268,12 +230,14 @@ def find_shift(times: Floats, floor: Floor, patience: float, *, is_final: bool) 
     steps = np.nan_to_num(np.diff(times, prepend=times[0]))
     elapsed = np.cumsum(steps.clip(0, LONGEST_BURST))
     lowest = np.fmin.accumulate(late)
-    reached = np.searchsorted(-lowest, -lowest - _SAME_LEVEL)
-    is_decided = (elapsed - elapsed[reached] >= patience) | (elapsed > _LONGEST_WAIT)
-    is_decided[int(_LONGEST_WAIT / floor.period) :] |= late[0] < 0  # stamps that stand still
+    reached = np.searchsorted(-lowest, -lowest - _SETTINGS.same_level)
+    is_decided = (elapsed - elapsed[reached] >= patience) | (elapsed > _SETTINGS.longest_wait)
+    is_decided[int(_SETTINGS.longest_wait / floor.period) :] |= (
+        late[0] < 0
+    )  # stamps that stand still
 
     has_returned = (np.abs(late) <= TOLERANCE) & (late[0] >= -TOLERANCE)
-    has_fallen = (late < np.r_[np.nan, lowest[:-1]] - _CLOCK_FALL) | (
+    has_fallen = (late < np.r_[np.nan, lowest[:-1]] - _SETTINGS.clock_fall) | (
         (late < -TOLERANCE) & (late[0] > 0)
     )
     events = has_returned | has_fallen | is_decided
@@ -287,7 +251,7 @@ def find_shift(times: Floats, floor: Floor, patience: float, *, is_final: bool) 
     # A line that only a burst or two lay on, before the end or the next fault, may be their delay.
     on_line = np.flatnonzero(late[:end] <= seconds + TOLERANCE / 2)
     is_brief = (on_line[-1] - on_line[0]) * floor.period < 2 * LONGEST_BURST
-    if end < _FEWEST_SAMPLES or (is_brief and 0 < seconds < floor.worst_lateness):
+    if end < _SETTINGS.fewest_samples or (is_brief and 0 < seconds < floor.worst_lateness):
         return Shift(0.0, int(on_line[-1]) + 1, end)
     return Shift(seconds, int(reached[end - 1]) + 1, end)
 
@@ -298,9 +262,9 @@ def lateness_without_strays(times: Floats, floor: Floor) -> Floats:
     late = floor.lateness(times)
     late[~(np.abs(late) < FURTHEST_CLOCK)] = np.nan
     steps = np.diff(times, prepend=floor.previous)
-    for fall in np.flatnonzero(steps < -TOLERANCE / 2)[:_MOST_STRAYS]:
-        is_far = steps[fall] < -_CLOCK_FALL or late[fall] < -TOLERANCE
-        longest = int(LONGEST_BURST / floor.period) + 1 if is_far else _FEWEST_SAMPLES
+    for fall in np.flatnonzero(steps < -TOLERANCE / 2)[: _SETTINGS.most_strays]:
+        is_far = steps[fall] < -_SETTINGS.clock_fall or late[fall] < -TOLERANCE
+        longest = int(LONGEST_BURST / floor.period) + 1 if is_far else _SETTINGS.fewest_samples
         rises = np.flatnonzero(steps[fall + 1 : fall + 1 + longest] > -0.8 * steps[fall])
         if len(rises):
             late[fall : fall + 1 + rises[0]] = np.nan
@@ -314,9 +278,66 @@ def count_skipped(stamps: Floats, floor: Floor, roughness: float) -> int:
     The samples after a loss keep to whole periods, whereas those after a delay make up for it.
     """
     steps = np.diff(stamps, prepend=floor.previous)
-    periods = steps[np.logical_and.accumulate(np.abs(steps) < floor.period + LONGEST_SKIP)]
+    periods = steps[
+        np.logical_and.accumulate(np.abs(steps) < floor.period + _SETTINGS.longest_skip)
+    ]
     periods /= floor.period
     misses = periods - np.maximum(np.rint(periods), 1)
     # Misses that add up show that the period is wrong, and then any step may look whole.
     fits = np.abs(misses).max() <= leeway(roughness) and abs(misses.sum()) < 1
     return round(periods[0]) - 1 if fits else 0
+
+
+def load_kernels() -> None:
+    """Compile the loops, or load them from the cache, before a stream is opened."""
+    _find_breaks(np.zeros(1), 0.0, 0.0, 1.0)
+    _read_off(np.zeros(1), 0.0, 0.0, 1.0, 0.0, np.zeros(1))
+
+
+# Every sample passes through these two loops. They are compiled, since markers wait for them.
+
+
+@kernel
+def _find_breaks(stamps: Floats, previous: float, due: float, period: float) -> tuple[int, int]:
+    """Return how many samples lead up to the last one on time, and where the stamps first skip.
+
+    A skip is a short step of two periods or more. If there is none, the second number is -1.
+    """
+    n_on_time, skip = 0, -1
+    for i in range(len(stamps)):
+        late, step = stamps[i] - (due + i * period), stamps[i] - previous
+        if skip < 0 and n_on_time == i and 1.5 * period < step < period + _SETTINGS.longest_skip:
+            skip = i
+        if late < -TOLERANCE or (i and late < -_SETTINGS.new_low and step < 0):
+            break
+        if late <= TOLERANCE:
+            n_on_time = i + 1
+        previous = stamps[i]
+    return n_on_time, skip
+
+
+@kernel
+def _read_off(
+    stamps: Floats, previous: float, due: float, period: float, slack: float, times: Floats
+) -> tuple[float, float, float, int]:
+    """Fill `times` from the line, but keep each stamp that lies within `slack` of it.
+
+    Return the least and greatest lateness, the roughness, and the number of samples that follow
+    the last one on time.
+    """
+    lowest, highest, roughness, n_off_line = np.inf, -np.inf, 0.0, 0
+    for i in range(len(stamps)):
+        late, step = stamps[i] - (due + i * period), stamps[i] - previous
+        previous = stamps[i]
+        n_off_line = 0 if abs(late) <= TOLERANCE else n_off_line + 1
+        if not n_off_line and step > -period:  # one stray stamp must not pull the line down
+            lowest = min(lowest, late)
+        if highest < late < 10 * TOLERANCE:
+            highest = late
+        if -_SETTINGS.longest_skip < step < 1.5 * period:
+            roughness = max(roughness, abs(step / period - 1))
+    due += min(lowest, 0.0)
+    for i in range(len(stamps)):
+        on_line = due + i * period
+        times[i] = stamps[i] if abs(stamps[i] - on_line) <= slack else on_line
+    return lowest, highest, roughness, n_off_line

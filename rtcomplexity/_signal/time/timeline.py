@@ -1,6 +1,7 @@
 """Placing samples in time by their stamps alone, as those of a file must be."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +24,26 @@ from rtcomplexity._signal.time.stamps import (
     Step,
 )
 
-_WINDOW = 2.0
-# Several bursts in a row can be late, but not for this long.
+# Seconds. Several bursts in a row can be late, but not for this long.
 LONGEST_PATIENCE = 4.0
-# A wrong rate can add up to this much before it is noticed.
+# Seconds. A wrong rate can add up to this much before it is noticed.
 SLIGHT_SHIFT = 0.65
-OTHER_RATE = 0.01  # as a share
-_SKIP_PATIENCE = 1.1
-_SAME_PAUSE = 0.05
+# A rate that differs by more than this share is another one, and no drift.
+OTHER_RATE = 0.01
+
+
+class _Settings(NamedTuple):
+    """Times are in seconds."""
+
+    window: float = 2.0  # holds several bursts, so that one is likely to be on time
+    skip_patience: float = 1.1  # two of the longest bursts, in which a delay would be made up
+    same_pause: float = 0.05  # a pause this near to the shift that follows is the whole of it
+    hindsight: float = 4.0  # how far ahead a file's stamps are asked whether they come back
+    lossy: float = 0.9  # a file with a smaller share of its declared rate loses samples all along
+
+
+_SETTINGS = _Settings()
+_STAMPS_A_PIECE = 1 << 18
 
 
 class Timeline:
@@ -45,7 +58,7 @@ class Timeline:
         self.offset = 0.0  # from the sender's clock to true time
         self._floor = StampFloor(first_stamps, pace, sfreq)
         self._held: Floats = np.empty(0)
-        self._n_window = self._n_left_in_window = math.ceil(_WINDOW * sfreq)
+        self._n_window = self._n_left_in_window = math.ceil(_SETTINGS.window * sfreq)
         self._times: list[Floats] = []
         self._n_placed = 0
         self._gaps: list[Gap] = []
@@ -103,7 +116,7 @@ class Timeline:
         return True
 
     def _judge_skip(self, is_final: bool) -> bool:
-        n_needed = math.ceil(_SKIP_PATIENCE * self.sfreq)
+        n_needed = math.ceil(_SETTINGS.skip_patience * self.sfreq)
         if len(self._held) < n_needed and not is_final:
             return False
         self._skip(count_skipped(self._held[:n_needed], self._floor, self._floor.roughness))
@@ -125,7 +138,11 @@ class Timeline:
         has_other_rate = (
             is_slight and abs(floor.remeasure(self._held[: shift.end]) - 1) > OTHER_RATE
         )
-        if pause > SHORTEST_PAUSE and not floor.is_bunched and abs(pause - jump) < _SAME_PAUSE:
+        if (
+            pause > SHORTEST_PAUSE
+            and not floor.is_bunched
+            and abs(pause - jump) < _SETTINGS.same_pause
+        ):
             floor.jump(seconds - pause)
             self._shift(pause, self._believable_loss(pause))
         elif is_slight and (has_other_rate or abs(jump) < TOLERANCE):
@@ -166,13 +183,8 @@ class Timeline:
         self._floor.end_window()
 
 
-_STAMPS_A_PIECE = 1 << 18
-_HINDSIGHT = 4.0
-_LOSSY = 0.9
-
-
 def place_recorded(stamps: Floats, pace: Pace, sfreq: float) -> Placement:
-    """Place stamps in seconds. The times take the stamps' memory, since a day of them is large."""
+    """Place a file's stamps, in seconds. The times overwrite them, since a day of them is large."""
     if _is_lossy(stamps, pace, sfreq):
         return Placement(stamps, pauses_as_gaps(stamps, sfreq, SHORTEST_PAUSE, LONGEST_GAP), [])
     timeline = Timeline(stamps, pace, sfreq)
@@ -210,7 +222,7 @@ def pauses_as_gaps(times: Floats, sfreq: float, shortest: float, longest: float)
 @np.errstate(invalid="ignore", over="ignore")
 def _is_lossy(stamps: Floats, pace: Pace, sfreq: float) -> bool:
     """A poor radio link drops samples all along, so no line fits, though each stamp is true."""
-    if pace.is_bunched or pace.has_delays or pace.sfreq > _LOSSY * sfreq:
+    if pace.is_bunched or pace.has_delays or pace.sfreq > _SETTINGS.lossy * sfreq:
         return False
     steps = np.diff(stamps)
     return bool(steps.min() >= 0 and steps.max() < LONGEST_GAP)
@@ -221,7 +233,7 @@ def _use_hindsight(times: Floats, stamps: Floats, period: float) -> None:
 
     The line follows such stamps only after some seconds, since live they might merely be late.
     """
-    size = math.ceil(_HINDSIGHT / period)
+    size = math.ceil(_SETTINGS.hindsight / period)
     count = len(times) // size * size
     ramp = np.arange(count) * period
     usable = np.where(stamps >= times - TOLERANCE / 4, stamps, np.inf)[:count]
