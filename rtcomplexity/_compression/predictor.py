@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rtcomplexity._compression.packing import DamagedError, Fields, pack_integers
 from rtcomplexity._core.arrays import Ints
 from rtcomplexity._core.jit import kernel
-from rtcomplexity.forecasting._models import monomials
+from rtcomplexity.forecasting import monomials
 
 # With levels below 2**30, weights below 2**20 and fewer than 2**8 terms, no sum overflows.
 LARGEST_LEVEL = (1 << 30) - 1

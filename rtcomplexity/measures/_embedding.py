@@ -31,8 +31,8 @@ _FALSE_DISTANCE = 2.0
 # Eckmann and Ruelle show that n points cannot give a dimension above 2 log10(n). That of noise
 # levels off somewhat below this, and must not pass for a plateau.
 _CREDIBLE_DIMENSIONS_A_DECADE = 1.5
-_SETTLED_SIZES = 5
-_MUTATION_RATE = 0.3
+_SETTLED_SIZES = 5  # in a row, since a single change can be small by chance
+_MUTATION_RATE = 0.3  # for each gene; high, since there are only two
 
 
 @estimator(missing=None)
@@ -41,8 +41,27 @@ def lag_by_mutual_information(
 ) -> Estimate[int | None]:
     """Return the first lag at which the mutual information of x(t) and x(t + lag) has a minimum.
 
-    The search goes up to `max_lag`, by default a quarter of the series. It suits sampled flows
-    such as EEG. For a map, where the information only decays, use a lag of 1.
+    It suits sampled flows such as EEG. For a map, where the information only decays, use a lag of
+    1.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    max_lag : int or None
+        The longest lag to try. By default it is a quarter of the series.
+    bins : int or None
+        Of each histogram. By default it is 1.5 times the cube root of `n_times`.
+
+    Returns
+    -------
+    int or None
+        The lag in samples, or None if there is no minimum.
+
+    References
+    ----------
+    .. [1] Fraser and Swinney (1986). Independent coordinates for strange attractors from mutual
+       information. Physical Review A 33, 1134-1140.
     """
     series = standardised(x, (max_lag or 0) + FEWEST_POINTS)
     bins = bins or round(1.5 * series.size ** (1 / 3))
@@ -68,6 +87,27 @@ def dim_by_false_neighbours(
 
     A neighbour is false if one more coordinate throws it far away: it was close only in
     projection. Noise keeps many false neighbours in every dimension.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    lag : int
+        The samples between the coordinates of a delay vector.
+    max_dim : int
+        The highest dimension to try.
+    threshold : float
+        The share of false neighbours that is tolerated.
+
+    Returns
+    -------
+    int or None
+        The dimension, or None if none up to `max_dim` will do.
+
+    References
+    ----------
+    .. [1] Kennel, Brown and Abarbanel (1992). Determining embedding dimension for phase-space
+       reconstruction using a geometrical construction. Physical Review A 45.
     """
     series = standardised(x, max_dim * lag + FEWEST_POINTS)
     shares: list[float] = []
@@ -88,8 +128,28 @@ def dim_by_saturation(
 ) -> Estimate[int | None]:
     """Return one more than the dimension above which the correlation dimension stops growing.
 
-    It has stopped if the next two dimensions raise it by less than the share `threshold`. Noise
-    also levels off, for want of points, so a plateau counts only below 1.5 log10(n_times).
+    Noise also levels off, for want of points, so a plateau counts only below 1.5 log10(n_times).
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    lag : int
+        The samples between the coordinates of a delay vector.
+    max_dim : int
+        The highest dimension to try.
+    threshold : float
+        It has stopped if the next two dimensions raise it by less than this share.
+
+    Returns
+    -------
+    int or None
+        The dimension, or None if none up to `max_dim` will do.
+
+    References
+    ----------
+    .. [1] Kannathal, Acharya, Lim and Sadasivan (2005). Characterization of EEG: a comparative
+       study. Computer Methods and Programs in Biomedicine 80.
     """
     series = standardised(x, span(max_dim, lag) + FEWEST_POINTS)
     values = [explain(correlation_dimension, series, d, lag).value for d in range(1, max_dim + 1)]
@@ -108,8 +168,28 @@ def dim_by_singular_spectrum(
 ) -> Estimate[int | None]:
     """Return the embedding size at which the singular spectrum converges.
 
-    That is the first of five sizes in a row at which one more coordinate moves the spectrum,
-    normalised to sum 1, by a Euclidean distance under `threshold`.
+    That is the first of five sizes in a row at which one more coordinate barely moves the spectrum.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    lag : int
+        The samples between the coordinates of a delay vector.
+    max_dim : int
+        The highest dimension to try.
+    threshold : float
+        The Euclidean distance by which the spectrum, normalised to sum 1, may still move.
+
+    Returns
+    -------
+    int or None
+        The dimension, or None if none up to `max_dim` will do.
+
+    References
+    ----------
+    .. [1] Germuska (2000). Complexity analysis of electroencephalographic data. MSc thesis, Aston
+       University.
     """
     largest = max_dim + _SETTLED_SIZES
     points = embed(standardised(x, span(largest, lag) + largest), largest, lag)
@@ -141,6 +221,31 @@ def embedding_by_prediction(
 
     Parents win tournaments of two, children mix their genes and sometimes mutate, and the best
     pair always survives. Smooth signals such as EEG favour a lag of 1 and a high dimension.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    max_dim : int
+        The highest dimension to try.
+    max_lag : int
+        The longest lag to try, in samples.
+    population : int
+        The candidates in each generation.
+    generations : int
+        How many of those to breed.
+    seed : int
+        The same seed gives the same result.
+
+    Returns
+    -------
+    tuple of (int, int), or None
+        The dimension and the lag, or None if the signal is flat or has gaps.
+
+    References
+    ----------
+    .. [1] Balli and Palaniappan (2009). Minimising prediction error for optimal nonlinear modelling
+       of EEG signals using genetic algorithm. IEEE EMBS Conference on Neural Engineering, 363-366.
     """
     longest = span(max_dim, max_lag)
     series = standardised(x, longest + max(FEWEST_POINTS, 4 * max_dim + 5))

@@ -20,8 +20,8 @@ from rtcomplexity.measures._series import (
 
 Metric = Literal["chebyshev", "euclidean"]
 
-_FEWEST_TEMPLATES = 8
-_FEWEST_CLOSE_PAIRS = 10
+# With fewer of either, the counts are too small to take a ratio of.
+_FEWEST_TEMPLATES, _FEWEST_CLOSE_PAIRS = 8, 10
 
 
 @scalar_measure
@@ -33,11 +33,32 @@ def approximate_entropy(
     lag: int = 1,
     metric: Metric = "chebyshev",
 ) -> Estimate[float]:
-    """Return Pincus's approximate entropy of `x`, shape (n_times,), in nats.
+    """Return Pincus's approximate entropy.
 
-    It is Φ(dim) - Φ(dim + 1), where Φ is the mean log share of delay vectors that lie within
-    `tolerance` standard deviations of each one. A vector matches itself, so short series read
-    low: compare windows of one length only. Balli and Palaniappan use the Euclidean metric.
+    It is Φ(dim) - Φ(dim + 1), where Φ is the mean log share of delay vectors that match each one. A
+    vector matches itself, so short series read low: compare windows of one length only.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim : int
+        The samples in a delay vector.
+    tolerance : float
+        The distance up to which vectors match, in standard deviations.
+    lag : int
+        The samples between the coordinates of a delay vector.
+    metric : {"chebyshev", "euclidean"}
+        How distance is measured. Balli and Palaniappan use the Euclidean one.
+
+    Returns
+    -------
+    float
+        The entropy, in nats. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Pincus (1991). Approximate entropy as a measure of system complexity. PNAS 88, 2297-2301.
     """
     series = usable(x, span(dim + 1, lag) + _FEWEST_TEMPLATES)
     # The last templates have no further sample, and infinity matches nothing.
@@ -56,10 +77,33 @@ def sample_entropy(
     lag: int = 1,
     metric: Metric = "chebyshev",
 ) -> Estimate[float]:
-    """Return Richman and Moorman's sample entropy of `x`, shape (n_times,), in nats.
+    """Return Richman and Moorman's sample entropy.
 
-    It is minus the log of the chance that two delay vectors closer than `tolerance` standard
-    deviations stay so when each gains a sample. It depends little on the length of `x`.
+    It is minus the log of the chance that two matching delay vectors still match when each gains a
+    sample. It depends little on the length of `x`.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim : int
+        The samples in a delay vector.
+    tolerance : float
+        The distance up to which vectors match, in standard deviations.
+    lag : int
+        The samples between the coordinates of a delay vector.
+    metric : {"chebyshev", "euclidean"}
+        How distance is measured.
+
+    Returns
+    -------
+    float
+        The entropy, in nats. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Richman and Moorman (2000). Physiological time-series analysis using approximate entropy
+       and sample entropy. American Journal of Physiology: Heart and Circulatory Physiology 278.
     """
     series = usable(x, span(dim + 1, lag) + _FEWEST_TEMPLATES)
     radius = math.nextafter(tolerance * series.std(), 0)
@@ -71,7 +115,23 @@ def sample_entropy(
 
 @scalar_measure
 def spectral_entropy(x: ArrayLike) -> Estimate[float]:
-    """Return the Shannon entropy of the periodogram of `x`, scaled from 0 (a tone) to 1 (flat)."""
+    """Return the Shannon entropy of the periodogram.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+
+    Returns
+    -------
+    float
+        From 0 for a tone to 1 for a flat spectrum. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Rezek and Roberts (1998). Stochastic complexity measures for physiological signal
+       analysis. IEEE Transactions on Biomedical Engineering 45, 1186-1191.
+    """
     series = standardised(x, 8)
     power = np.abs(np.fft.rfft(series)) ** 2
     power[1 : (series.size + 1) // 2] *= 2  # these bins stand for their negative twins too
@@ -91,6 +151,28 @@ def kolmogorov_entropy(
     The true value is the limit as `tolerance` shrinks. The default is wide enough for noisy EEG,
     and reads about 15 % low on clean maps: 0.54 for the tent map's 0.642, and 0.61 for the
     logistic map's 0.693. At a `tolerance` of 0.05, and 4,000 samples, both are within 4 %.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    tolerance : float
+        The distance up to which vectors are close, in standard deviations.
+    theiler : int or None
+        Points up to so many samples apart are no neighbours. By default it is the mean period or
+        the span of a delay vector, whichever is longer.
+
+    Returns
+    -------
+    float
+        K, in nats a sample. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Schouten, Takens and van den Bleek (1994). Maximum-likelihood estimation of the entropy
+       of an attractor. Physical Review E 49.
     """
     series = standardised(x, span(dim, lag) + 2 * (theiler or 0) + 50)
     window = theiler_window(series, dim, lag, theiler)

@@ -12,6 +12,10 @@ from typing import Any, Generic, ParamSpec, TypeVar
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError, suggestion
 
+Parameters = ParamSpec("Parameters")
+Value = TypeVar("Value")
+
+# What each parameter may be. A name means the same thing in every function.
 _LARGEST = 1_000_000
 _WHOLE_NUMBERS = {
     "bins": (2, 1024),
@@ -44,44 +48,19 @@ _CHOICES = {
 }
 
 
-def check_parameters(**parameters: object) -> None:
-    """Refuse a value of the wrong kind or out of range."""
-    for name, value in parameters.items():
-        if name in _CHOICES:
-            _check_choice(name, value)
-        elif name in _WHOLE_NUMBERS:
-            _check_whole_number(name, value)
-        elif name in _UPPER_BOUNDS:
-            _check_positive(name, value)
-
-
-def _check_choice(name: str, value: object) -> None:
-    if value not in _CHOICES[name]:
-        raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), _CHOICES[name])}")
-
-
-def _check_whole_number(name: str, value: object) -> None:
-    least, most = _WHOLE_NUMBERS[name]
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    if int(value) > most:
-        raise InputError(f"{name} must be at most {most}, not {value}.")
-
-
-def _check_positive(name: str, value: object) -> None:
-    bound = _UPPER_BOUNDS[name]
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < bound:
-        below = f" and below {bound:.3g}" if math.isfinite(bound) else ""
-        raise InputError(f"{name} must be a number above 0{below}, not {value!r}.")
-
-
-Parameters = ParamSpec("Parameters")
-Value = TypeVar("Value")
-
-
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The points behind an estimate. ``x[fitted]`` and ``y[fitted]`` are those that decided it."""
+    """The points behind an estimate.
+
+    Attributes
+    ----------
+    x, y : ndarray
+        Their coordinates.
+    x_label, y_label : str
+        What those are, for the axes of a plot.
+    fitted : slice
+        The points that decided the estimate.
+    """
 
     x: Floats
     y: Floats
@@ -92,7 +71,17 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Generic[Value]):
-    """A measure's value with its working. ``reason`` is empty unless the value is missing."""
+    """A measure's value with its working.
+
+    Attributes
+    ----------
+    value : object
+        What the measure itself returns.
+    curve : Curve or None
+        What it fitted, if anything.
+    reason : str
+        Why the value is missing, or else empty.
+    """
 
     value: Value
     curve: Curve | None = None
@@ -117,6 +106,18 @@ def explain(
     """Call a measure, and return its value with the curve it fitted and the reason for a NaN.
 
     ``explain(correlation_dimension, x, dim=5, lag=4).curve`` holds ln C(r) against ln r.
+
+    Parameters
+    ----------
+    measure : callable
+        Any function of this package, or one of your own.
+    *args, **kwargs
+        Passed on to it.
+
+    Returns
+    -------
+    Estimate
+        It comes without a warning, whatever the data.
     """
     if explained := getattr(measure, "_explained", None):
         return explained(*args, **kwargs)
@@ -166,3 +167,34 @@ def estimator(
 def scalar_measure(body: Callable[Parameters, Estimate[float]]) -> Callable[Parameters, float]:
     """As `estimator`, for a single number that may be NaN."""
     return estimator(math.nan)(body)
+
+
+def check_parameters(**parameters: object) -> None:
+    """Refuse a value of the wrong kind or out of range."""
+    for name, value in parameters.items():
+        if name in _CHOICES:
+            _check_choice(name, value)
+        elif name in _WHOLE_NUMBERS:
+            _check_whole_number(name, value)
+        elif name in _UPPER_BOUNDS:
+            _check_positive(name, value)
+
+
+def _check_choice(name: str, value: object) -> None:
+    if value not in _CHOICES[name]:
+        raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), _CHOICES[name])}")
+
+
+def _check_whole_number(name: str, value: object) -> None:
+    least, most = _WHOLE_NUMBERS[name]
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most}, not {value}.")
+
+
+def _check_positive(name: str, value: object) -> None:
+    bound = _UPPER_BOUNDS[name]
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < bound:
+        below = f" and below {bound:.3g}" if math.isfinite(bound) else ""
+        raise InputError(f"{name} must be a number above 0{below}, not {value!r}.")

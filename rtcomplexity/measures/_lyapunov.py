@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,26 +32,54 @@ from rtcomplexity.measures._series import (
     theiler_window,
 )
 
-_PERIODS_FOLLOWED = 10
-# Divergence slows as it nears the size of the attractor, so only this share of the way is used.
-_UNSATURATED = 0.7
+
+class _Settings(NamedTuple):
+    periods_followed: int = 10  # mean periods; by then neighbours have parted, if they ever do
+    # Divergence slows as it nears the attractor's size, so only this share of the way is used.
+    unsaturated: float = 0.7
+    scatter: float = 0.02  # log units, RMS about the line, for a stretch to count as straight
+    fewest_to_fit: int = 50  # points; among fewer, no model is local
+
+
+_SETTINGS = _Settings()
+_VALUES_A_BATCH = 1 << 18
+# Keeps a fit defined where the neighbours span fewer directions than the embedding has.
+_RIDGE = 1e-12
 
 
 @scalar_measure
 def lyapunov_rosenstein(
     x: ArrayLike, dim: int, lag: int, *, theiler: int | None = None
 ) -> Estimate[float]:
-    """Return the largest Lyapunov exponent of `x`, shape (n_times,), in nats a sample.
+    """Return the largest Lyapunov exponent by Rosenstein's method.
 
-    Each delay vector is paired with its nearest neighbour more than `theiler` samples away (by
-    default, the mean period). The exponent is the slope of their mean log distance against time,
-    over its longest straight stretch before saturation. Multiply by the rate for nats a second.
+    Each delay vector is paired with its nearest neighbour. The exponent is the slope of their mean
+    log distance against time, over its longest straight stretch before saturation. Neighbours part
+    in noise too: a positive value alone is no evidence of chaos.
 
-    Neighbours part in noise too: a positive value alone is no evidence of chaos.
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    theiler : int or None
+        Points up to so many samples apart are no neighbours. By default it is the mean period or
+        the span of a delay vector, whichever is longer.
+
+    Returns
+    -------
+    float
+        Nats a sample; multiply by the rate for nats a second. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Rosenstein, Collins and De Luca (1993). A practical method for calculating largest
+       Lyapunov exponents from small data sets. Physica D 65, 117-134.
     """
     series = standardised(x, span(dim, lag) + 3 * (theiler or 0) + FEWEST_POINTS)
     points = embed(series, dim, lag)
-    n_steps = min(round(_PERIODS_FOLLOWED * mean_period(series)), len(points) // 4)
+    n_steps = min(round(_SETTINGS.periods_followed * mean_period(series)), len(points) // 4)
     starts = np.arange(len(points) - n_steps)
     window = theiler_window(series, dim, lag, theiler)
     partners = nearest_neighbours(points, starts, starts.size, 1, window, distinct=True)[:, 0]
@@ -65,7 +94,7 @@ def lyapunov_rosenstein(
     curve = Curve(steps, divergence, "samples ahead", "mean ln distance", slice(None))
     remedy = "neighbours part within one lag, as in white noise; try a shorter lag"
     fewest = max(min(divergence.size, 3), divergence.size // 3, 2)
-    return fit_scaling_region(curve, fewest=fewest, scatter=0.02, remedy=remedy)
+    return fit_scaling_region(curve, fewest=fewest, scatter=_SETTINGS.scatter, remedy=remedy)
 
 
 @scalar_measure
@@ -80,12 +109,38 @@ def lyapunov_wolf(
     max_angle: float = 0.3,
     theiler: int | None = None,
 ) -> Estimate[float]:
-    """Return the largest Lyapunov exponent by Wolf's method, in nats a sample.
+    """Return the largest Lyapunov exponent by Wolf's method.
 
-    One neighbour is followed along the whole orbit, `evolve` samples at a time (by default,
-    `lag`). Once past `max_separation` it is replaced by the nearest point within `max_angle`
-    radians of its direction, or failing that by the best aligned. Separations are in standard
-    deviations; by default they follow from the converter's step and the points' spacing.
+    One neighbour is followed along the whole orbit. Once it is too far, it is replaced by the
+    nearest point in about its direction, or failing that by the best aligned.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    evolve : int or None
+        The samples by which it is followed at a time. By default it is `lag`.
+    min_separation : float or None
+        In standard deviations. By default it is the converter's step.
+    max_separation : float or None
+        In standard deviations. By default it follows from the spacing of the points.
+    max_angle : float
+        How far a replacement's direction may differ, in radians.
+    theiler : int or None
+        Points up to so many samples apart are no neighbours. By default it is the mean period or
+        the span of a delay vector, whichever is longer.
+
+    Returns
+    -------
+    float
+        Nats a sample. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Wolf, Swift, Swinney and Vastano (1985). Determining Lyapunov exponents from a time
+       series. Physica D 16, 285-317.
     """
     evolve = int(evolve or lag)
     series = standardised(x, span(dim, lag) + 3 * (theiler or 0) + evolve + FEWEST_POINTS)
@@ -107,18 +162,103 @@ def lyapunov_wolf(
     return Estimate(float(running[-1]), curve)
 
 
+@estimator(missing=None)
+def lyapunov_spectrum(
+    x: ArrayLike, dim: int, lag: int, *, n_neighbours: int | None = None, theiler: int | None = None
+) -> Estimate[Floats]:
+    """Return all `dim` Lyapunov exponents.
+
+    The Jacobian at each point comes from a quadratic fit to its nearest neighbours, and the
+    exponents from their product along the orbit. Keep `dim` as low as unfolds the attractor: each
+    dimension too many adds a spurious exponent.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    n_neighbours : int or None
+        In each fit. By default it is twice the number of coefficients.
+    theiler : int or None
+        Points up to so many samples apart are no neighbours. By default it is the mean period or
+        the span of a delay vector, whichever is longer.
+
+    Returns
+    -------
+    ndarray, shape (dim,)
+        Nats a sample, largest first. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Brown, Bryant and Abarbanel (1991). Computing the Lyapunov spectrum of a dynamical system
+       from an observed time series. Physical Review A 43.
+    """
+    k = _checked_neighbours(n_neighbours, (dim + 1) * (dim + 2) // 2)
+    try:
+        series = standardised(x, dim * lag + 2 * (theiler or 0) + 2 * k + _SETTINGS.fewest_to_fit)
+    except NoEstimateError as error:  # the decorator cannot know that `dim` NaNs are due
+        return Estimate(np.full(dim, np.nan), reason=str(error))
+    # One lag later each coordinate has moved down a place, so only the newest must be fitted.
+    points, futures = embed(series[:-lag], dim, lag), series[dim * lag :]
+    window = theiler_window(series[:-lag], dim, lag, theiler)
+    queries = np.arange(0, len(points), lag)
+    _, gradients = _fit_locally(points, futures, queries, len(points), k, window, _quadratic)
+    growth = _orthogonal_growth(gradients) / lag
+    if not np.isfinite(growth).all():
+        reason = "the local maps are singular, as when the orbit repeats exactly or dim is too high"
+        return Estimate(np.full(dim, np.nan), reason=reason)
+    steps = np.arange(1.0, queries.size + 1)
+    running = growth.cumsum(axis=0) / steps[:, np.newaxis]
+    running = running[:, np.argsort(-running[-1])]
+    curve = Curve(lag * steps, running, "samples followed", "running estimates", slice(None))
+    return Estimate(running[-1].copy(), curve)
+
+
+@scalar_measure
+def prediction_error(
+    x: ArrayLike, dim: int, lag: int, *, n_neighbours: int | None = None
+) -> Estimate[float]:
+    """Return the mean absolute error of predicting one sample ahead.
+
+    Each point of the second half is predicted by a linear model of its nearest neighbours in the
+    first half.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    n_neighbours : int or None
+        By default a tenth of that half, and at least twice the number of coefficients.
+
+    Returns
+    -------
+    float
+        In standard deviations: near 0 for a deterministic series, and 0.8 or more for Gaussian
+        white noise.
+
+    References
+    ----------
+    .. [1] Balli and Palaniappan. Approximate entropy as an indicator of nonlinearity in self paced
+       voluntary finger movement EEG.
+    """
+    fewest = _checked_neighbours(n_neighbours, dim + 1)
+    series = standardised(x, span(dim, lag) + max(2 * fewest + 1, _SETTINGS.fewest_to_fit))
+    points, futures = embed(series[:-1], dim, lag), series[span(dim, lag) + 1 :]
+    n_library = len(points) // 2
+    queries = np.arange(n_library, len(points))
+    k = n_neighbours or max(n_library // 10, fewest)
+    predictions, _ = _fit_locally(points, futures, queries, n_library, k, 0, _linear)
+    return Estimate(float(np.abs(predictions - futures[queries]).mean()))
+
+
 def _typical_log_distance(points: Floats) -> float:
     """Return the mean log distance of unrelated points, where divergence saturates."""
     partners = np.random.default_rng(0).permutation(len(points))
     squared = ((points - points[partners]) ** 2).sum(axis=1)
     return float(np.log(squared[squared > COINCIDENT]).mean() / 2)
-
-
-def _spacing(points: Floats, theiler: int) -> float:
-    """Return the median distance from a point to its nearest neighbour, from a sample."""
-    queries = np.arange(0, len(points), max(1, len(points) // 100))
-    partners = nearest_neighbours(points, queries, len(points), 1, theiler)[:, 0]
-    return float(np.median(np.linalg.norm(points[queries] - points[partners], axis=1)))
 
 
 @kernel
@@ -142,9 +282,16 @@ def _divergence(
                 total += math.log(squared) / 2
                 n_apart += 1
         curve[step] = total / n_apart
-        if not curve[step] - curve[0] <= _UNSATURATED * (limit - curve[0]):
+        if not curve[step] - curve[0] <= _SETTINGS.unsaturated * (limit - curve[0]):
             return curve[:step]
     return curve
+
+
+def _spacing(points: Floats, theiler: int) -> float:
+    """Return the median distance from a point to its nearest neighbour, from a sample."""
+    queries = np.arange(0, len(points), max(1, len(points) // 100))
+    partners = nearest_neighbours(points, queries, len(points), 1, theiler)[:, 0]
+    return float(np.median(np.linalg.norm(points[queries] - points[partners], axis=1)))
 
 
 @kernel
@@ -202,63 +349,6 @@ def _replacement(
         if (alignment, -distances[j]) > best_merit:
             best, best_merit = j, (alignment, -distances[j])
     return best
-
-
-_FEWEST_TO_FIT = 50
-_VALUES_A_BATCH = 1 << 18
-# Keeps a fit defined where the neighbours span fewer directions than the embedding has.
-_RIDGE = 1e-12
-
-
-@scalar_measure
-def prediction_error(
-    x: ArrayLike, dim: int, lag: int, *, n_neighbours: int | None = None
-) -> Estimate[float]:
-    """Return the mean absolute error, in standard deviations, of predicting one sample ahead.
-
-    Each point of the second half is predicted by a linear model of its nearest neighbours in the
-    first half: by default a tenth of that half, and at least twice the number of coefficients.
-    Deterministic series score near 0, and Gaussian white noise 0.8 or more.
-    """
-    fewest = _checked_neighbours(n_neighbours, dim + 1)
-    series = standardised(x, span(dim, lag) + max(2 * fewest + 1, _FEWEST_TO_FIT))
-    points, futures = embed(series[:-1], dim, lag), series[span(dim, lag) + 1 :]
-    n_library = len(points) // 2
-    queries = np.arange(n_library, len(points))
-    k = n_neighbours or max(n_library // 10, fewest)
-    predictions, _ = _fit_locally(points, futures, queries, n_library, k, 0, _linear)
-    return Estimate(float(np.abs(predictions - futures[queries]).mean()))
-
-
-@estimator(missing=None)
-def lyapunov_spectrum(
-    x: ArrayLike, dim: int, lag: int, *, n_neighbours: int | None = None, theiler: int | None = None
-) -> Estimate[Floats]:
-    """Return all `dim` Lyapunov exponents, largest first, in nats a sample.
-
-    The Jacobian at each point comes from a quadratic fit to its nearest neighbours, and the
-    exponents from their product along the orbit (Brown, Bryant and Abarbanel). Keep `dim`
-    as low as unfolds the attractor: each dimension too many adds a spurious exponent.
-    """
-    k = _checked_neighbours(n_neighbours, (dim + 1) * (dim + 2) // 2)
-    try:
-        series = standardised(x, dim * lag + 2 * (theiler or 0) + 2 * k + _FEWEST_TO_FIT)
-    except NoEstimateError as error:  # the decorator cannot know that `dim` NaNs are due
-        return Estimate(np.full(dim, np.nan), reason=str(error))
-    # One lag later each coordinate has moved down a place, so only the newest must be fitted.
-    points, futures = embed(series[:-lag], dim, lag), series[dim * lag :]
-    window = theiler_window(series[:-lag], dim, lag, theiler)
-    queries = np.arange(0, len(points), lag)
-    _, gradients = _fit_locally(points, futures, queries, len(points), k, window, _quadratic)
-    growth = _orthogonal_growth(gradients) / lag
-    if not np.isfinite(growth).all():
-        reason = "the local maps are singular, as when the orbit repeats exactly or dim is too high"
-        return Estimate(np.full(dim, np.nan), reason=reason)
-    steps = np.arange(1.0, queries.size + 1)
-    running = growth.cumsum(axis=0) / steps[:, np.newaxis]
-    running = running[:, np.argsort(-running[-1])]
-    curve = Curve(lag * steps, running, "samples followed", "running estimates", slice(None))
-    return Estimate(running[-1].copy(), curve)
 
 
 def _checked_neighbours(n_neighbours: int | None, n_coefficients: int) -> int:

@@ -1,4 +1,16 @@
-"""The complexity Ω of Roberts, Penny and Rezek."""
+"""The complexity Ω of Roberts, Penny and Rezek.
+
+Ω is the exponential of the Shannon entropy of a matrix's singular values, normalised to sum to 1:
+the effective number of components, from 1 to the number of columns.
+
+No singular value is ever found. With the eigenvalues λ of the Gram matrix, Ω needs only Σ√λ and
+Σ√λ·ln λ. Both are integrals of one function, g(t) = Σ λ / (λ + t), which a tridiagonal matrix
+gives by a short recurrence:
+
+    Σ√λ = 1/π ∫ g(t) / √t dt        Σ√λ·ln λ = 1/π ∫ g(t)·ln t / √t dt
+
+Unlike an eigenvalue iteration, whose every step waits for the last, all of this vectorises.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,7 +34,130 @@ from rtcomplexity._core.lanes import (
     total,
 )
 
-# Each takes ``data`` of shape (n_channels, n_times), C-ordered, and the samples [start, stop).
+_NEGLIGIBLE = 1e-34  # a squared entry, in a matrix whose trace is 1
+
+
+def spatial_omega(data: ArrayLike) -> float:
+    """Return the effective number of independent sources across channels.
+
+    Parameters
+    ----------
+    data : array_like, shape (n_channels, n_times)
+        Taken as given, with no centring.
+
+    Returns
+    -------
+    float
+        Ω, or NaN if the data is all zero or not finite.
+
+    References
+    ----------
+    .. [1] Roberts, Penny and Rezek (1999). Temporal and spatial complexity measures for EEG-based
+       brain-computer interfacing. Medical & Biological Engineering & Computing 37.
+
+    Examples
+    --------
+    >>> round(spatial_omega([[1, 0, -1, 0], [0, 1, 0, -1]]), 9)
+    2.0
+    """
+    return _at_any_scale(_spatial_omega, _as_channels(data, min_times=1))
+
+
+def temporal_omega(x: ArrayLike, dim: int = 20, lag: int = 1) -> float:
+    """Return the effective number of components in one series' delay embedding.
+
+    A sinusoid gives 2, and white noise nearly `dim`.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        Taken as given, with no centring.
+    dim : int
+        The samples in a delay vector, which should span a cycle of the slowest rhythm of interest.
+    lag : int
+        The samples from one of those to the next.
+
+    Returns
+    -------
+    float
+        Ω, or NaN if the data is all zero or not finite.
+
+    References
+    ----------
+    .. [1] Roberts, Penny and Rezek (1999). Temporal and spatial complexity measures for EEG-based
+       brain-computer interfacing. Medical & Biological Engineering & Computing 37.
+    """
+    x = np.asarray(x)
+    if x.ndim != 1:
+        raise InputError(f"x must have shape (n_times,), not {x.shape}. Pass one channel.")
+    return spatiotemporal_omega(x[np.newaxis], dim, lag)
+
+
+def spatiotemporal_omega(data: ArrayLike, dim: int = 5, lag: int = 5) -> float:
+    """Return Ω of several channels' delay embeddings, side by side.
+
+    It falls when the channels couple or each grows more regular, and is at most ``n_channels *
+    dim``. The paper uses C3 and C4 at 125 Hz.
+
+    Parameters
+    ----------
+    data : array_like, shape (n_channels, n_times)
+        Taken as given, with no centring.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+
+    Returns
+    -------
+    float
+        Ω, or NaN if the data is all zero or not finite.
+
+    References
+    ----------
+    .. [1] Roberts, Penny and Rezek (1999). Temporal and spatial complexity measures for EEG-based
+       brain-computer interfacing. Medical & Biological Engineering & Computing 37.
+    """
+    dim, lag = index(dim), index(lag)
+    if dim < 1 or lag < 1:
+        raise InputError(f"dim and lag must be at least 1, not {dim} and {lag}.")
+    return _at_any_scale(_embedded_omega, _as_channels(data, (dim - 1) * lag + 1), dim, lag)
+
+
+def _as_channels(data: ArrayLike, min_times: int) -> Floats:
+    data = np.asarray(data)
+    if data.ndim != 2 or not len(data) or data.dtype.kind == "c":
+        raise InputError(
+            f"data must be real, with shape (n_channels, n_times), not {data.dtype} {data.shape}."
+        )
+    if data.shape[1] < min_times:
+        raise InputError(f"Ω needs at least {min_times} samples here, but got {data.shape[1]}.")
+    data = np.ascontiguousarray(data, dtype=np.float64)
+    # numba would compile everything again for a read-only array.
+    return data if data.flags.writeable else data.copy()
+
+
+def _at_any_scale(omega_of: Callable[..., float], data: Floats, *embedding: int) -> float:
+    """Try again at unit scale if the squares overflowed or underflowed."""
+    omega = omega_of(data, *embedding)
+    if math.isnan(omega) and 0 < (peak := np.abs(data).max()) < np.inf:
+        return omega_of(data / peak, *embedding)
+    return omega
+
+
+@kernel
+def _spatial_omega(data: Floats) -> float:
+    gram = np.zeros((len(data), len(data)))
+    add_channel_gram(data, np.arange(len(data)), np.int64(0), data.shape[1], gram)
+    return omega_of_gram(gram)
+
+
+@kernel
+def _embedded_omega(data: Floats, dim: int, lag: int) -> float:
+    gram = delay_gram(data, np.arange(len(data)), np.int64(0), data.shape[1], dim, lag)
+    return omega_of_gram(gram)
+
+
+# The Gram matrices take `data` of shape (n_channels, n_times), C-ordered, and the samples
+# [start, stop). They never build an embedding.
 
 
 @vector_kernel
@@ -98,16 +233,6 @@ def _five_dots(
         s2, s3 = s2 + value * data[y, t + d2], s3 + value * data[y, t + d3]
         s4 += value * data[y, t + d4]
     return s0, s1, s2, s3, s4
-
-
-# With the eigenvalues λ, Ω needs only Σ√λ and Σ√λ·ln λ. Both are integrals of one function,
-# g(t) = Σ λ / (λ + t), which a tridiagonal matrix gives by a short recurrence:
-#
-#     Σ√λ = 1/π ∫ g(t) / √t dt        Σ√λ·ln λ = 1/π ∫ g(t)·ln t / √t dt
-#
-# Unlike an eigenvalue iteration, whose every step waits for the last, all of this vectorises.
-
-_NEGLIGIBLE = 1e-34  # a squared entry, in a matrix whose trace is 1
 
 
 def _quadrature() -> tuple[Floats, Floats, Floats]:
@@ -214,79 +339,3 @@ def _tridiagonalise(gram: Floats, scale: float) -> tuple[Floats, Floats]:
                 store(matrix, i, j, reflected - splat(matrix[update, i]) * normal)
         matrix[last, last] = corner
     return matrix[diagonal], matrix[squared_off]
-
-
-# Ω is the exponential of the Shannon entropy of a matrix's singular values, normalised to sum to 1:
-# the effective number of components, from 1 to the number of columns.
-
-
-def spatial_omega(data: ArrayLike) -> float:
-    """Return the effective number of independent sources across channels.
-
-    `data` has shape (n_channels, n_times) and is taken as given, with no centring. Data that is
-    all zero or not finite gives NaN.
-
-    >>> round(spatial_omega([[1, 0, -1, 0], [0, 1, 0, -1]]), 9)
-    2.0
-    """
-    return _at_any_scale(_spatial_omega, _as_channels(data, min_times=1))
-
-
-def temporal_omega(x: ArrayLike, dim: int = 20, lag: int = 1) -> float:
-    """Return the effective number of components in one series' delay embedding.
-
-    `x` has shape (n_times,). The embedding holds `dim` samples, `lag` apart; choose it to span a
-    cycle of the slowest rhythm of interest. A sinusoid gives 2 and white noise nearly `dim`.
-    Data that is all zero or not finite gives NaN.
-    """
-    x = np.asarray(x)
-    if x.ndim != 1:
-        raise InputError(f"x must have shape (n_times,), not {x.shape}. Pass one channel.")
-    return spatiotemporal_omega(x[np.newaxis], dim, lag)
-
-
-def spatiotemporal_omega(data: ArrayLike, dim: int = 5, lag: int = 5) -> float:
-    """Return Ω of several channels' delay embeddings, side by side.
-
-    `data` has shape (n_channels, n_times); the paper uses C3 and C4 at 125 Hz. The result falls
-    when the channels couple or each grows more regular, and is at most ``n_channels * dim``.
-    Data that is all zero or not finite gives NaN.
-    """
-    dim, lag = index(dim), index(lag)
-    if dim < 1 or lag < 1:
-        raise InputError(f"dim and lag must be at least 1, not {dim} and {lag}.")
-    return _at_any_scale(_embedded_omega, _as_channels(data, (dim - 1) * lag + 1), dim, lag)
-
-
-def _as_channels(data: ArrayLike, min_times: int) -> Floats:
-    data = np.asarray(data)
-    if data.ndim != 2 or not len(data) or data.dtype.kind == "c":
-        raise InputError(
-            f"data must be real, with shape (n_channels, n_times), not {data.dtype} {data.shape}."
-        )
-    if data.shape[1] < min_times:
-        raise InputError(f"Ω needs at least {min_times} samples here, but got {data.shape[1]}.")
-    data = np.ascontiguousarray(data, dtype=np.float64)
-    # numba would compile everything again for a read-only array.
-    return data if data.flags.writeable else data.copy()
-
-
-def _at_any_scale(omega_of: Callable[..., float], data: Floats, *embedding: int) -> float:
-    """Try again at unit scale if the squares overflowed or underflowed."""
-    omega = omega_of(data, *embedding)
-    if math.isnan(omega) and 0 < (peak := np.abs(data).max()) < np.inf:
-        return omega_of(data / peak, *embedding)
-    return omega
-
-
-@kernel
-def _spatial_omega(data: Floats) -> float:
-    gram = np.zeros((len(data), len(data)))
-    add_channel_gram(data, np.arange(len(data)), np.int64(0), data.shape[1], gram)
-    return omega_of_gram(gram)
-
-
-@kernel
-def _embedded_omega(data: Floats, dim: int, lag: int) -> float:
-    gram = delay_gram(data, np.arange(len(data)), np.int64(0), data.shape[1], dim, lag)
-    return omega_of_gram(gram)

@@ -13,6 +13,9 @@ from rtcomplexity.measures._estimate import Curve, Estimate, NoEstimateError
 
 # The delay vectors that a dimension, an exponent or the choice of an embedding needs.
 FEWEST_POINTS = 100
+# Squared distances below this, in a standardised series, are rounding and not separation.
+COINCIDENT = 1e-24
+_BLOCK = 128  # points whose distances are worked out together
 
 
 def as_series(x: ArrayLike, needed: int) -> Floats:
@@ -87,12 +90,6 @@ def shannon_entropy(weights: Floats) -> float:
     """Return -Σ w ln w over the weights as they are."""
     positive = weights[weights > 0]
     return 0.0 - float((positive * np.log(positive)).sum())
-
-
-# Squared distances below this, in a standardised series, are rounding and not separation.
-COINCIDENT = 1e-24
-
-_BLOCK = 128
 
 
 def as_columns(points: Floats) -> Floats:

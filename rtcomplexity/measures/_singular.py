@@ -17,18 +17,35 @@ _ROUNDING = 1e-12
 _FIVE_POINT_FILTER = np.array([2, 1, 0, -1, -2]) / 8
 # De Boor's weight p = 1 / (1 + 1/16) for unit spacing, as SciPy's penalty (1 - p) / p.
 _SPLINE_PENALTY = 1 / 16
-_ICA_ITERATIONS = 200
-_ICA_TOLERANCE = 1e-4
+_ICA_ITERATIONS, _ICA_TOLERANCE = 200, 1e-4  # scikit-learn's defaults
 
 
 @scalar_measure
 def singular_entropy(
     x: ArrayLike, dim: int = 20, lag: int = 1, *, basis: Basis = "svd"
 ) -> Estimate[float]:
-    """Return the entropy, in nats, of the singular spectrum normalised to sum 1.
+    """Return the entropy of the singular spectrum normalised to sum 1.
 
-    The mean of `x` is removed first; after that this is the log of `temporal_omega`. With
-    ``basis="ica"`` the spectrum is the RMS of each independent component, largest first.
+    The mean of `x` is removed first; after that this is the log of `temporal_omega`.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    basis : {"svd", "ica"}
+        With ICA the spectrum is the RMS of each independent component, largest first.
+
+    Returns
+    -------
+    float
+        The entropy, in nats. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Germuska (2000). Complexity analysis of electroencephalographic data. MSc thesis, Aston
+       University.
     """
     spectrum = _spectrum(x, dim, lag, basis)
     spectrum /= spectrum.sum()
@@ -44,6 +61,25 @@ def first_value_entropy(
     Muscle noise lifts the tail of the spectrum to where -s ln s is largest, so this rises far
     more than `singular_entropy` does. It falls again where s nears 1, so `dim` must be large
     enough for the spectrum to have a tail: Germuska uses 150, on 299 samples.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    basis : {"svd", "ica"}
+        With ICA the spectrum is the RMS of each independent component, largest first.
+
+    Returns
+    -------
+    float
+        The entropy, in nats. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Germuska (2000). Complexity analysis of electroencephalographic data. MSc thesis, Aston
+       University.
     """
     spectrum = _spectrum(x, dim, lag, basis)
     spectrum /= spectrum[0]
@@ -61,8 +97,28 @@ def fisher_information(
 ) -> Estimate[float]:
     """Return Σ s'² / s over the singular spectrum normalised to sum 1.
 
-    It is large where the spectrum has a sharp kink. The slope s' comes from a five-point
-    filter, which is the least noisy, from the forward difference or from a smoothing spline.
+    It is large where the spectrum has a sharp kink.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+    derivative : {"five_point", "forward", "spline"}
+        How the slope s' is found. The five-point filter is the least noisy.
+    basis : {"svd", "ica"}
+        With ICA the spectrum is the RMS of each independent component, largest first.
+
+    Returns
+    -------
+    float
+        The information. NaN if the data supports none.
+
+    References
+    ----------
+    .. [1] Germuska (2000). Complexity analysis of electroencephalographic data. MSc thesis, Aston
+       University.
     """
     fewest = 2 if derivative == "forward" else 5
     if dim < fewest:

@@ -19,7 +19,21 @@ _SMALLEST_SET = 30
 def third_order_autocovariance(x: ArrayLike, lag: int = 1) -> Estimate[float]:
     """Return the mean of x(t) x(t - lag) x(t - 2 lag) for standardised `x`.
 
-    It is 0 for a linear Gaussian process.
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    lag : int
+        In samples.
+
+    Returns
+    -------
+    float
+        0 for a linear Gaussian process.
+
+    References
+    ----------
+    .. [1] Schreiber and Schmitz (2000). Surrogate time series. Physica D 142, 346-382.
     """
     series = standardised(x, 2 * lag + _FEWEST_TERMS)
     return Estimate(float((series[2 * lag :] * series[lag:-lag] * series[: -2 * lag]).mean()))
@@ -29,7 +43,21 @@ def third_order_autocovariance(x: ArrayLike, lag: int = 1) -> Estimate[float]:
 def time_reversal_asymmetry(x: ArrayLike, lag: int = 1) -> Estimate[float]:
     """Return the mean of (x(t) - x(t - lag))³ for standardised `x`.
 
-    It is positive if `x` rises faster than it falls, and 0 for a linear Gaussian process.
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    lag : int
+        In samples.
+
+    Returns
+    -------
+    float
+        Positive if `x` rises faster than it falls, and 0 for a linear Gaussian process.
+
+    References
+    ----------
+    .. [1] Schreiber and Schmitz (2000). Surrogate time series. Physica D 142, 346-382.
     """
     series = standardised(x, lag + _FEWEST_TERMS)
     changes = series[lag:] - series[:-lag]
@@ -40,9 +68,25 @@ def time_reversal_asymmetry(x: ArrayLike, lag: int = 1) -> Estimate[float]:
 def delay_vector_variance(x: ArrayLike, dim: int, lag: int) -> Estimate[float]:
     """Return the least variance of the next sample among similar delay vectors.
 
-    For each of 25 radii, the variance of what follows the vectors within that radius of each
-    point is averaged over the sets of at least 30. The result is the lowest point of that curve,
-    as a share of the variance of `x`: near 0 if the past decides the future, near 1 if not.
+    For each of 25 radii, the variance of what follows the vectors within that radius of each point
+    is averaged over the sets of at least 30. The result is the lowest point of that curve.
+
+    Parameters
+    ----------
+    x : array_like, shape (n_times,)
+        One channel, in any unit.
+    dim, lag : int
+        A delay vector holds `dim` samples, `lag` apart.
+
+    Returns
+    -------
+    float
+        A share of the variance of `x`: near 0 if the past decides the future, near 1 if not.
+
+    References
+    ----------
+    .. [1] Gautama, Mandic and Van Hulle (2003). Indications of nonlinear structures in brain
+       electrical activity. Physical Review E 67, 046204.
     """
     series = standardised(x, span(dim, lag) + 2 * _SMALLEST_SET)
     columns = as_columns(embed(series[:-1], dim, lag))
