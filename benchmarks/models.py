@@ -7,7 +7,7 @@ import numpy as np
 import rtcomplexity
 from benchmarks.harness import DATA, median_cpu_times, print_table
 from benchmarks.peers.riemann_decider import RiemannDecider
-from rtcomplexity._detection.decider import Hop
+from rtcomplexity import Hop
 
 FOOT = DATA / "selfpaced-foot"
 
@@ -35,7 +35,7 @@ def decision_row(model):
     hops = [Hop(0.0, samples.T, np.zeros(samples.shape, np.uint8).T) for samples in noise]
 
     def ours():
-        return list(model.new_decider().decide_each(hops))
+        return list(model.method.started(model.ch_names).decide_each(hops))
 
     def theirs():
         return list(map(RiemannDecider(model).decide, hops))

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from benchmarks.harness import DATA, ROOT
 from benchmarks.uncalibrated import labelled_files
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._model.general.fitting.runs import EXECUTED, IMAGINED
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._offline.evaluation import run_detector
+from rtcomplexity._offline.fit_general import EXECUTED, IMAGINED
 
 PICTURE = ROOT / "docs" / "images" / "omega-course.png"
 TIMES = np.linspace(-2, 8, 101)
@@ -26,11 +26,11 @@ PANELS = {
 
 def course(person: str, numbers: Sequence[int], config: object) -> Floats:
     """Return one person's mean of the tested trace, in per cent of its level before the cue."""
-    setup, epochs = load_setup(config), []
+    model, epochs = choose_model(config), []
     for number in numbers:
         for _, labelled in labelled_files(f"eegmmidb/{person}R{number:02}.edf", ["T1", "T2"]):
-            run = run_detector(labelled, setup, lambda seconds: None)
-            trace = run.traces[setup.settings.test.trace]
+            run = run_detector(labelled, model, lambda seconds: None)
+            trace = run.traces[model.settings.test.trace]
             epochs += [
                 np.interp(cue + TIMES, run.times, trace, np.nan, np.nan) for cue in labelled.onsets
             ]

@@ -18,8 +18,8 @@ from rtcomplexity import Detector, load_model
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.flags import BRIDGED, NOISY
 from rtcomplexity._detection.pipeline import HopStream
-from rtcomplexity._detection.settings import Settings
-from rtcomplexity._model.matching import match
+from rtcomplexity._models.loading import choose_model
+from rtcomplexity._models.matching import match
 from rtcomplexity._offline.calibration import fit_and_validate
 from rtcomplexity._offline.onsets import open_labelled
 from rtcomplexity._recordings.labelled import LabelledRecording
@@ -101,7 +101,7 @@ def flag_row(folder: str) -> list[object]:
     flagged, left_out, n_changed = [], [], 0
     paths = [path for path in sorted((DATA / folder).iterdir()) if path.suffix in (".edf", ".fif")]
     for recording in map(open_recording, paths):
-        stream = HopStream(recording.layout, Settings(), ())
+        stream = HopStream(recording.layout, choose_model())
         flags = np.vstack([stream.condition(piece).flags for piece in recording.pieces()])
         flagged += list((flags != 0).mean(axis=0))
         left_out += list((flags & (NOISY | BRIDGED) != 0).mean(axis=0))

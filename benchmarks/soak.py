@@ -18,7 +18,7 @@ from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Watchers
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.mne_export import to_mne
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.simulation.subject import simulate
@@ -104,7 +104,7 @@ def live_through(hours, audit):
     amplifier = VirtualAmplifier(subject, hours, on_minute)
     in_sight = Amplifier("soak", subject.layout.n_channels, subject.layout.sfreq, 1)
     options = RunOptions("soak", name="soak-run", out=folder / "first")
-    run = Runner(options, Choice.of(model=model), watchers, Finder())
+    run = Runner(options, choose_model(model=model), watchers, Finder())
     with (
         mock.patch("pylsl.local_clock", partial(getattr, amplifier, "now")),
         mock.patch("rtcomplexity._live.input.receiver.Inlet", connect),

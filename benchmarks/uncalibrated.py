@@ -8,40 +8,41 @@ from collections.abc import Callable, Sequence
 
 from benchmarks.harness import DATA, best_times, print_table
 from rtcomplexity._core.channels import electrode_names
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._detection.setup import Setup
-from rtcomplexity._model.general.fitting.fit import fit_general
-from rtcomplexity._model.general.fitting.runs import (
+from rtcomplexity._models.general.fitting import fit_general
+from rtcomplexity._models.loading import GENERAL, choose_model
+from rtcomplexity._offline.evaluation import Evaluation, run_detector
+from rtcomplexity._offline.fit_general import (
     EXECUTED,
     EYES_CLOSED,
     IMAGINED,
     REST,
     read_eegmmidb,
+    training_run,
 )
-from rtcomplexity._model.loading import GENERAL, load_setup
-from rtcomplexity._offline.evaluation import Evaluation, run_detector
 from rtcomplexity._offline.wording import percent
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 
 # Each recording goes with its person, who is named only if the general model is fitted to them.
 DataSet = Sequence[tuple[str, LabelledRecording]]
-SetupFor = Callable[[str], Setup]
+ModelFor = Callable[[str], Model]
 
 EIGHT = ("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4")
 HEADER = ("Recordings", "Detector", "Hits", "Chance", "p", "False a minute", "Latency")
 
 
-def evaluated(data: DataSet, setup_for: SetupFor, keep: Sequence[str] = ()) -> Evaluation:
+def evaluated(data: DataSet, model_for: ModelFor, keep: Sequence[str] = ()) -> Evaluation:
     """Score a detector, on all the electrodes or only on those in `keep`."""
     runs = []
     for person, labelled in data:
-        setup = setup_for(person)
+        model = model_for(person)
         if keep:
             names = electrode_names(labelled.recording.layout.ch_names)
             others = [name for name in names if name not in keep]
-            setup = Setup(setup.settings.changed("keep", channels={"exclude": others}), setup.model)
-        runs.append(run_detector(labelled, setup, lambda seconds: None))
+            model = model.excluding(others)
+        runs.append(run_detector(labelled, model, lambda seconds: None))
     return Evaluation("", runs)
 
 
@@ -89,8 +90,8 @@ def labelled_files(
 
 def print_cost(labelled: LabelledRecording) -> None:
     layout, data = labelled.recording.layout, labelled.recording.read(0, labelled.recording.n_times)
-    setups = (load_setup(), load_setup(model=GENERAL), load_setup("omega-rise"))
-    dip, *others = best_times(*(lambda s=s: Pipeline(layout, s).push(data) for s in setups))
+    models = (choose_model(), choose_model(model=GENERAL), choose_model("omega-rise"))
+    dip, *others = best_times(*(lambda s=s: Pipeline(layout, s).push(data) for s in models))
     print(
         f"On {layout.n_channels} channels, traces included, `general` costs {others[0] / dip:.1f} "
         f"and `omega-rise` {others[1] / dip:.1f} times as much as the dip test.\n"
@@ -102,17 +103,18 @@ def main() -> None:
         print(f"Skipped: no eegmmidb in {DATA}. docs/accuracy.md says how to get it.")
         return
     logging.getLogger("rtcomplexity._signal").setLevel(logging.ERROR)
-    runs = read_eegmmidb(DATA / "eegmmidb")
+    found_runs = list(read_eegmmidb(DATA / "eegmmidb"))
+    runs = [training_run(person, labelled) for person, _, labelled in found_runs]
     people = sorted({run.person for run in runs})
     models = {name: fit_general([run for run in runs if run.person != name]) for name in people}
-    detectors: dict[str, SetupFor] = {
-        "Dip test": lambda person: load_setup(),
-        "`omega-rise`": lambda person: load_setup("omega-rise"),
-        "`general`": lambda person: load_setup(model=models.get(person, GENERAL)),
+    detectors: dict[str, ModelFor] = {
+        "Dip test": lambda person: choose_model(),
+        "`omega-rise`": lambda person: choose_model("omega-rise"),
+        "`general`": lambda person: choose_model(model=models.get(person, GENERAL)),
     }
 
     def fists(numbers: Sequence[int]) -> DataSet:
-        return [(run.person, run.labelled) for run in runs if run.number in numbers]
+        return [(person, labelled) for person, number, labelled in found_runs if number in numbers]
 
     def results(
         data_sets: dict[str, DataSet], n_with_eight: int
@@ -120,10 +122,10 @@ def main() -> None:
         """The first few sets are scored on eight electrodes as well."""
         found = {}
         for index, (title, data) in enumerate(data_sets.items()):
-            for name, setup_for in detectors.items() if data else ():
-                found[title, name] = evaluated(data, setup_for)
+            for name, model_for in detectors.items() if data else ():
+                found[title, name] = evaluated(data, model_for)
                 if index < n_with_eight and name != "Dip test":
-                    found[title, f"{name}, 8 electrodes"] = evaluated(data, setup_for, EIGHT)
+                    found[title, f"{name}, 8 electrodes"] = evaluated(data, model_for, EIGHT)
         return found
 
     moving = {

@@ -29,7 +29,7 @@ from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._gui.theme import start_application
 from rtcomplexity._gui.window import Window
 from rtcomplexity._live.messages import MarkerMade, Report, Signal, Started, Trace, encode
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.simulation.subject import simulate
 
 N_CHANNELS, STREAM_SFREQ, CHUNK_SECONDS = 64, 500.0, 0.02
@@ -58,7 +58,7 @@ def detected(
     """Return what a live run reports for the simulated subject, spread over 64 channels."""
     names = (*MOTOR_GRID, *(f"E{number}" for number in range(len(MOTOR_GRID), N_CHANNELS)))
     layout = Layout(STREAM_SFREQ, names, ("eeg",) * N_CHANNELS, ("microvolts",) * N_CHANNELS)
-    pipeline = Pipeline(layout, load_setup({"window": {"hop": hop}}))
+    pipeline = Pipeline(layout, choose_model({"window": {"hop": hop}}))
     subject = simulate(60, sfreq=STREAM_SFREQ)
     minute = subject.read(0, subject.n_times)[np.arange(N_CHANNELS) % len(MOTOR_GRID)]
     size = round(chunk_seconds * STREAM_SFREQ)

@@ -13,18 +13,21 @@ if TYPE_CHECKING:
     from rtcomplexity._api.calibration import calibrate, evaluate
     from rtcomplexity._api.detector import Detector
     from rtcomplexity._api.live import LiveRun
-    from rtcomplexity._api.models import load_model
     from rtcomplexity._api.recordings import read_recording
     from rtcomplexity._core.errors import InputError
-    from rtcomplexity._detection.decider import Decider, Decision
+    from rtcomplexity._detection.decider import Decider, Decision, Hop
+    from rtcomplexity._detection.model import Model
+    from rtcomplexity._models.loading import load_model
     from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, temporal_omega
 
 __all__ = [
     "Decider",
     "Decision",
     "Detector",
+    "Hop",
     "InputError",
     "LiveRun",
+    "Model",
     "calibrate",
     "evaluate",
     "load_model",
@@ -40,10 +43,11 @@ __getattr__, __dir__ = _lazy_names(
         "_api.calibration": ["calibrate", "evaluate"],
         "_api.detector": ["Detector"],
         "_api.live": ["LiveRun"],
-        "_api.models": ["load_model"],
         "_api.recordings": ["read_recording"],
         "_core.errors": ["InputError"],
-        "_detection.decider": ["Decider", "Decision"],
+        "_detection.decider": ["Decider", "Decision", "Hop"],
+        "_detection.model": ["Model"],
+        "_models.loading": ["load_model"],
         "measures._omega": ["spatial_omega", "spatiotemporal_omega", "temporal_omega"],
     },
 )

@@ -27,9 +27,9 @@ def pytest_configure(config):
     """Compile the detector once, and not in every parallel worker at the same time."""
     if not hasattr(config, "workerinput"):
         from rtcomplexity._live.warm_up import warm_up
-        from rtcomplexity._model.loading import load_setup
+        from rtcomplexity._models.loading import choose_model
 
-        warm_up(load_setup())
+        warm_up(choose_model())
 
 
 @pytest.fixture(scope="session")

@@ -4,11 +4,11 @@ from functools import cache
 
 from benchmarks.calibrated.tables import FIGURES, figures, pooled
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._model.loading import load_setup
-from rtcomplexity._model.model import Model
-from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._detection.model import Model
+from rtcomplexity._models.calibration import CalibrationOptions
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._offline.calibration import fit_and_validate
-from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_model
 from rtcomplexity._offline.onsets import from_annotations
 from rtcomplexity._offline.scoring import ratio
 from rtcomplexity._offline.wording import percent
@@ -36,8 +36,8 @@ def model_of(days: Days) -> Model:
 
 def scored(pairs: tuple[tuple[Days, int], ...]) -> dict[str, Evaluation]:
     return {
-        f"{' and '.join(map(str, days))} on {day}": evaluate_setup(
-            recordings((day,)), load_setup(model=model_of(days)), OPTIONS.rule
+        f"{' and '.join(map(str, days))} on {day}": evaluate_model(
+            recordings((day,)), choose_model(model=model_of(days)), OPTIONS.rule
         )
         for days, day in pairs
     }

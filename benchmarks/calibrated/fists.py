@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, pooled, with_paper
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._model.loading import load_setup
-from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._models.calibration import CalibrationOptions
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._offline.calibration import fit_and_validate
-from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_model
 from rtcomplexity._offline.onsets import open_labelled
 from rtcomplexity._offline.wording import percent
 from rtcomplexity._recordings.labelled import LabelledRecording
@@ -50,7 +50,7 @@ def measure(
     rest = [
         LabelledRecording(open_recording(p)) for p in sorted(FOLDER.glob(f"{person}R0[12].edf"))
     ]
-    resting = evaluate_setup(rest, load_setup(model=calibration.model)) if rest else None
+    resting = evaluate_model(rest, choose_model(model=calibration.model)) if rest else None
     return PersonResult(calibration.expected, resting)
 
 

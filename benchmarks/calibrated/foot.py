@@ -2,9 +2,9 @@
 
 from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, with_paper
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._offline.calibration import cross_validate, fit_and_validate
-from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_model
 from rtcomplexity._offline.onsets import open_labelled
 from rtcomplexity._recordings.labelled import LabelledRecording
 from tests.support.recordings import in_memory
@@ -22,7 +22,7 @@ def forward(whole: LabelledRecording) -> Evaluation:
     )
     model = fit_and_validate([LabelledRecording(before, onsets[onsets < SPLIT])]).model
     later = LabelledRecording(after, onsets[onsets >= SPLIT] - SPLIT)
-    return evaluate_setup([later], load_setup(model=model))
+    return evaluate_model([later], choose_model(model=model))
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, with_paper
 from benchmarks.harness import DATA, print_table
-from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._models.calibration import CalibrationOptions
 from rtcomplexity._offline.calibration import cross_validate
 from rtcomplexity._offline.onsets import open_labelled
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from rtcomplexity._model.loading import load_setup
-from rtcomplexity._offline.evaluation import Evaluation, evaluate_setup
+from rtcomplexity._models.loading import choose_model
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_model
 from rtcomplexity._offline.wording import figure, percent
 from rtcomplexity._recordings.labelled import LabelledRecording
 
@@ -33,8 +33,8 @@ def pooled(results: Iterable[Evaluation]) -> Evaluation:
 def dip_tests(recordings: Sequence[LabelledRecording]) -> dict[str, Evaluation]:
     """Score the paper's test on its own trace, and on the μ power."""
     return {
-        "Dip test": evaluate_setup(recordings, load_setup()),
-        "μ power, same test": evaluate_setup(
-            recordings, load_setup({"test": {"trace": "mu_power"}})
+        "Dip test": evaluate_model(recordings, choose_model()),
+        "μ power, same test": evaluate_model(
+            recordings, choose_model({"test": {"trace": "mu_power"}})
         ),
     }

@@ -40,8 +40,8 @@ class Band:
 
 class RiemannDecider:
     def __init__(self, model):
-        """Take a `PersonalModel` that uses both the slow potential and the rhythms."""
-        n_channels, filters = len(model.ch_names), model.scorer.filters
+        """Take a calibrated model that uses both the slow potential and the rhythms."""
+        n_channels, filters = len(model.ch_names), model.method.filters
         self.slow, self.rhythms = filters["slow"].spatial, filters["rhythms"].spatial
         self.weights = np.concatenate([filters[k].weights for k in ("slow", "rhythms")], axis=2)
         self.history = np.zeros(self.weights.shape[1:])

@@ -15,10 +15,11 @@ from rtcomplexity._api.recordings import (
     open_and_label,
 )
 from rtcomplexity._core.errors import InputError, naming_arguments
+from rtcomplexity._detection.decider import Decider
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.settings import Config
-from rtcomplexity._model.loading import ModelArgument, load_setup
-from rtcomplexity._model.model import Model
-from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._models.calibration import CalibrationOptions
+from rtcomplexity._models.loading import ModelArgument, choose_model
 from rtcomplexity._offline import calibration
 from rtcomplexity._offline.calibration import fit_and_validate
 from rtcomplexity._offline.detecting import OfflineRun
@@ -40,6 +41,10 @@ def calibrate(
     max_latency: float | None = None,
     channels: Names | None = None,
     estimator: Any = None,
+    inputs: str = "features",
+    band: tuple[float, float] | None = None,
+    window: float | None = None,
+    decider: Decider | None = None,
     person: str = "",
     movement: str = "",
     config: Config = None,
@@ -74,9 +79,18 @@ def calibrate(
     channels : list of str
         The EEG channels for the model. By default they are the central ones.
     estimator : scikit-learn classifier or pipeline
-        It takes the place of our matched filters. Clones of it are fitted to X of shape
-        (n_examples, n_features) and y of 1 for movement and 0 for none. Such a model cannot be
-        saved.
+        It takes the place of our matched filters. Clones of it are fitted with y of 1 for movement
+        and 0 for none, and with `classes` a further one to tell those apart.
+    inputs : "features" or "epochs"
+        The estimator's X. Features have shape (n_examples, n_features). Epochs, for pyRiemann or
+        MNE's CSP, have shape (n_epochs, n_channels, n_times), at 125 Hz.
+    band : (float, float)
+        The band in Hz to which epochs are filtered, causally. By default it is (8, 30).
+    window : float
+        The length of an epoch in seconds. By default it is 1.2.
+    decider : Decider
+        It takes the place of our matched filters. Copies of it are fitted if it has a ``fit``, and
+        its threshold is set in its own unit.
     person, movement : str
         What the model records of them. By default, the person is the one whom the recordings
         name, and the movement is the names of the `classes`.
@@ -91,9 +105,8 @@ def calibrate(
 
     Returns
     -------
-    model
-        It has ``summary``, ``beats_chance``, ``expected``, ``threshold``, ``ch_names``, ``person``,
-        ``date``, ``movement`` and ``save(path)``. `Detector`, `evaluate` and `LiveRun` take it.
+    model : Model
+        `Detector`, `evaluate` and `LiveRun` take it. Its ``summary`` says what to expect.
     """
     options = CalibrationOptions(
         false_per_minute,
@@ -101,10 +114,14 @@ def calibrate(
         names(channels),
         cued=cued,
         estimator=estimator,
+        inputs=inputs,
+        band=band,
+        window=window,
+        decider=decider,
         person=person,
         movement=movement,
     )
-    settings = load_setup(config, pair=names(pair)).settings
+    settings = choose_model(config, pair=names(pair)).settings
     source = onset_source(events, emg, events_files, control_events, classes)
     labelled, _ = open_and_label(recordings, source, sfreq, labels)
     result = fit_and_validate(labelled, options, settings, counting_seconds(progress, labelled))
@@ -129,6 +146,10 @@ def evaluate(
     max_latency: float | None = None,
     channels: Names | None = None,
     estimator: Any = None,
+    inputs: str = "features",
+    band: tuple[float, float] | None = None,
+    window: float | None = None,
+    decider: Decider | None = None,
     pair: Sequence[str] | None = None,
     sfreq: float | None = None,
     labels: Sequence[str] | None = None,
@@ -161,7 +182,7 @@ def evaluate(
         The settings of the test to score: a preset, a TOML file or its content.
     cross_validate : bool
         Score calibration itself, holding out whole recordings, or blocks of a single one.
-    cued, false_per_minute, max_latency, channels, estimator
+    cued, false_per_minute, max_latency, channels, estimator, inputs, band, window, decider
         As for `calibrate`. They need `cross_validate`.
     pair : list of str
         Two channels to use in place of C3 and C4.
@@ -184,6 +205,10 @@ def evaluate(
         "max_latency": max_latency,
         "channels": names(channels) or None,
         "estimator": estimator,
+        "inputs": None if inputs == "features" else inputs,
+        "band": band,
+        "window": window,
+        "decider": decider,
     }
     given: dict[str, Any] = {name: value for name, value in steering.items() if value is not None}
     if given and not cross_validate:
@@ -192,14 +217,14 @@ def evaluate(
             f"{flag} steers a calibration. Add --cross-validate, or give it to `calibrate`."
         )
     options, rule = CalibrationOptions(**given), rule_within(within)
-    setup = load_setup(config, model, names(pair))
+    chosen = choose_model(config, model, names(pair))
     source = onset_source(events, emg, events_files, control_events, classes)
     labelled, parts = open_and_label(recordings, source, sfreq, labels)
     advance = counting_seconds(progress, labelled)
     if cross_validate:
-        return Result(calibration.cross_validate(labelled, options, setup.settings, rule, advance))
+        return Result(calibration.cross_validate(labelled, options, chosen.settings, rule, advance))
     offline = [
-        OfflineRun(item.recording, part, config, setup.model, names(pair))
+        OfflineRun(item.recording, part, config, None if model is None else chosen, names(pair))
         for item, part in zip(labelled, parts, strict=True)
     ]
     as_live = all(value is None for value in (config, model, pair, sfreq, labels))

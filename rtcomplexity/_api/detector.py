@@ -12,7 +12,7 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.firing import Event, Marker
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.settings import Config
-from rtcomplexity._model.loading import ModelArgument, load_setup
+from rtcomplexity._models.loading import ModelArgument, choose_model
 
 
 class Output(NamedTuple):
@@ -60,7 +60,7 @@ class Detector:
         if len(types) != len(ch_names):
             raise InputError(f"ch_types needs {len(ch_names)} entries, but has {len(types)}.")
         layout = Layout(float(sfreq), tuple(ch_names), types, unknown)
-        self._pipeline = Pipeline(layout, load_setup(config, model, pair))
+        self._pipeline = Pipeline(layout, choose_model(config, model, pair))
 
     @property
     def columns(self) -> tuple[str, ...]:

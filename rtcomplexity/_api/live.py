@@ -16,8 +16,7 @@ from rtcomplexity._live.options import DEFAULT_NAME, RunOptions, Timing
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Inbox, Watchers
-from rtcomplexity._model.choice import Choice
-from rtcomplexity._model.loading import ModelArgument
+from rtcomplexity._models.loading import ModelArgument, choose_model
 
 _CAUSE = "Python"
 
@@ -127,7 +126,7 @@ class LiveRun:
             session=session,
             task=task,
         )
-        self._choice, self._local = Choice.of(config, model, pair), local
+        self._model, self._local = choose_model(config, model, pair), local
         self._inbox = Inbox(max_delay)
         self._runner: Runner | None = None
 
@@ -139,7 +138,7 @@ class LiveRun:
             confine_this_process()
         watchers = Watchers()
         watchers.add(self._inbox)
-        self._runner = Runner(self._options, self._choice, watchers, Finder()).__enter__()
+        self._runner = Runner(self._options, self._model, watchers, Finder()).__enter__()
         return self
 
     def __exit__(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from tqdm import tqdm
 
 if TYPE_CHECKING:
-    from rtcomplexity._detection.setup import Setup
+    from rtcomplexity._detection.model import Model
 
 logger = logging.getLogger("rtcomplexity")
 
@@ -64,12 +64,12 @@ def say_each_once() -> None:
             handler.addFilter(is_new)
 
 
-def advise(setup: "Setup") -> None:
+def advise(model: "Model") -> None:
     """Say in one line what to expect of the detector."""
-    if setup.model:
-        for line in setup.model.summary.splitlines()[:1]:
+    if not model.is_dip_test:
+        for line in model.summary.splitlines()[:1]:
             logger.info("%s", line)
-    elif setup.settings.test.direction == "dip":
+    elif model.settings.test.direction == "dip":
         logger.info(
             "The paper's dip test is at chance on real recordings. `--model general` does much "
             "better for hand movement, with no calibration."

@@ -63,6 +63,11 @@ model = click.option(
     metavar="M",
     help="A model made by `calibrate`, or `general` for hand movement with none.",
 )
+decider = click.option(
+    "--decider",
+    metavar="MODULE:CLASS",
+    help="A Decider of your own, in a module or a .py file. A --model may hold what it has learnt.",
+)
 local = click.option("--local", is_flag=True, help="Confine LSL to this computer.")
 headless = click.option("--headless", is_flag=True, help="Show a status line and no window.")
 duration = click.option("--duration", type=POSITIVE, metavar="S", help="Stop after S seconds.")

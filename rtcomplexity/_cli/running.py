@@ -17,6 +17,7 @@ from rtcomplexity._cli.console import printable, surviving
 from rtcomplexity._cli.process import answering_promptly, one_interrupt
 from rtcomplexity._core.errors import listing
 from rtcomplexity._core.flags import describe
+from rtcomplexity._detection.model import Model
 from rtcomplexity._gui.link import WindowLink, display_problem
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import EmgEnvelope, RawSignal, Signal
@@ -24,7 +25,6 @@ from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Mailbox, Watchers
-from rtcomplexity._model.choice import Choice
 from rtcomplexity._recordings.session.files import Identity, is_bids_label
 from rtcomplexity._recordings.session.writer import refuse_session_in
 
@@ -167,7 +167,7 @@ def _trace_fields(started: messages.Started, trace: messages.Trace) -> list[str]
 
 
 def run_live(
-    options: RunOptions, choice: Choice, finder: Finder, watchers: Watchers, *, headless: bool
+    options: RunOptions, model: Model, finder: Finder, watchers: Watchers, *, headless: bool
 ) -> None:
     """Detect until the time is up, the window closes, or the user presses Ctrl-C."""
     if options.out:
@@ -189,7 +189,7 @@ def run_live(
         window = None if headless else WindowLink(watchers)
         if window:
             stack.callback(window.close)
-        run = Runner(options, choice, watchers, finder)
+        run = Runner(options, model, watchers, finder)
         stack.enter_context(one_interrupt())
         stack.callback(terminal.erase)
         stack.callback(show_reports)

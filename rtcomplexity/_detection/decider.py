@@ -1,22 +1,19 @@
-"""The seam between the pipeline and whatever decides: the dip test, a model or a user's class."""
+"""What users write to detect in a way of their own, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
 from rtcomplexity._core.arrays import Bytes, Floats
 
-# No decider decides while more of its channels than this are bad.
-LARGEST_BAD_SHARE = 1 / 3
-
 
 @dataclass(slots=True)
 class Hop:
-    """What a decider is given at each hop.
+    """What a decider is given at each hop, the step from one decision to the next.
 
-    Attributes
+    Parameters
     ----------
     time : float
         Seconds from the first sample of the signal to the newest one.
@@ -28,7 +25,7 @@ class Hop:
     traces : dict of float
         This hop's three Ω, ``mu_power``, ``p_value``, and ``flagged``, the flags that spoil the
         p-value. It is empty until the first window is full. At a hop under 1/16 s it is renewed
-        about five times a second.
+        about five times a second. On a cap without Ω's pair, the traces that read it are NaN.
     """
 
     time: float
@@ -40,7 +37,7 @@ class Hop:
 class Decision(NamedTuple):
     """A decider's answer to one hop.
 
-    Attributes
+    Parameters
     ----------
     score : float
         The evidence for a movement. NaN means that there is no decision, and so no marker.
@@ -61,6 +58,18 @@ class Decision(NamedTuple):
     contributions: Mapping[str, float] = MappingProxyType({})
 
 
+class Example(NamedTuple):
+    """An unbroken stretch of a recording to learn from. `Decider.fit` describes the fields."""
+
+    ch_names: tuple[str, ...]
+    samples: Floats
+    flags: Bytes
+    onsets: Floats
+    labels: tuple[str, ...]
+    controls: Floats
+    traces: dict[str, Floats]
+
+
 class Decider(ABC):
     """Subclass this to detect in a way of your own, and pass an instance as ``model``.
 
@@ -69,6 +78,7 @@ class Decider(ABC):
     channels are flagged, or the first window of the traces (4 s by default) is not yet full.
 
     Each recording or stream gets a deep copy of the instance, so no state passes between them.
+    Give it to `calibrate` as ``decider`` to have it fitted, cross-validated and given a threshold.
 
     Attributes
     ----------
@@ -90,8 +100,29 @@ class Decider(ABC):
     refractory: float = 3.0
     features: Sequence[str] = ()
 
+    def fit(self, examples: Sequence[Example]) -> object:  # noqa: B027
+        """Learn from movements whose onsets are known. It is optional.
+
+        `calibrate` calls it on a fresh copy for each fold, before `start`, and never with signal
+        that the copy is then scored on. What it returns is ignored.
+
+        Parameters
+        ----------
+        examples : list
+            Unbroken stretches of the recordings. Each has ``ch_names``; ``samples`` and ``flags``,
+            as in a `Hop`; ``onsets``, in seconds from its first sample, and the class of each in
+            ``labels``; ``controls``, the times of cues with no movement; and ``traces``, with an
+            array for each of a `Hop`'s and for their ``time``. One without onsets is rest.
+        """
+
     def start(self, ch_names: Sequence[str]) -> None:  # noqa: B027
-        """Prepare for a new signal, whose hops will hold these channels. It is optional."""
+        """Prepare for a new signal. It is optional.
+
+        Parameters
+        ----------
+        ch_names : sequence of str
+            The channels that its hops will hold, in their order.
+        """
 
     @abstractmethod
     def decide(self, hop: Hop) -> Decision | float:
@@ -101,19 +132,9 @@ class Decider(ABC):
         ----------
         hop : Hop
             The `time`, `samples`, `flags` and `traces` of what arrived since the last call.
+
+        Returns
+        -------
+        score : float or Decision
+            NaN while there is nothing to say.
         """
-
-
-class PipelineDecider(Decider):
-    """What the pipeline needs of a decider beyond the public part. A user's is wrapped in one."""
-
-    reads_traces = False  # if not, it decides before they are measured
-    mismatch = ""  # how the signal differs from that of the calibration, if it does
-
-    def decide_each(self, hops: Sequence[Hop]) -> Iterator[Decision | float]:
-        """One that reads no traces may work ahead, which makes a file faster."""
-        return map(self.decide, hops)
-
-
-def as_decision(answer: Decision | float) -> Decision:
-    return answer if isinstance(answer, Decision) else Decision(float(answer))

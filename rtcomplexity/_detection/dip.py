@@ -2,20 +2,22 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Self
 
-import numpy as np
 from scipy.special import stdtr
 
-from rtcomplexity._core.arrays import Floats
-from rtcomplexity._detection.decider import Decision, Hop, PipelineDecider
-from rtcomplexity._detection.firing import Event, Marker
+from rtcomplexity._detection.decider import Decision, Hop
+from rtcomplexity._detection.firing import Firing
+from rtcomplexity._detection.model import Method
 from rtcomplexity._detection.settings import DipTestSettings, Settings, WindowSettings
 
 # A trace this steady varies only by rounding, which is no evidence.
-RESOLUTION = 1e-6
-_FEWEST_DIFFERENCES = 5
+_RESOLUTION = 1e-6
+# A spread is not estimated from fewer changes than this.
+_FEWEST_CHANGES = 5
+# The `sections` method takes its spread from so many values within each section.
+_VALUES_A_SECTION = 8
 
 
 class SuccessiveTest:
@@ -43,12 +45,12 @@ class SuccessiveTest:
             self._squared_differences.append(difference * difference)
         values, count = list(self._values), len(self._squared_differences)
         baseline = [older for older in values[: self._n_baseline] if not math.isnan(older)]
-        if count < _FEWEST_DIFFERENCES or 2 * len(baseline) < self._n_baseline:
+        if count < _FEWEST_CHANGES or 2 * len(baseline) < self._n_baseline:
             return math.nan
         change = sum(values[-self._n_section :]) / self._n_section - sum(baseline) / len(baseline)
         variance = sum(self._squared_differences) / count / 2
         variance *= self._variance_of_mean(self._n_section) + self._variance_of_mean(len(baseline))
-        spread = max(math.sqrt(variance), RESOLUTION * abs(value))
+        spread = max(math.sqrt(variance), _RESOLUTION * abs(value))
         return float(stdtr(count, self._sign * change / spread)) if spread > 0 else math.nan
 
     def _variance_of_mean(self, n_values: int) -> float:
@@ -56,10 +58,6 @@ class SuccessiveTest:
         lags = range(1, min(n_values, self._n_overlapping))
         shared = sum((n_values - lag) * (1 - lag / self._n_overlapping) for lag in lags)
         return (n_values + 2 * shared) / n_values**2
-
-
-_VALUES_A_SECTION = 8
-_FEWEST_CHANGES = 5
 
 
 def steps_a_hop(settings: DipTestSettings, hop: float) -> int:
@@ -94,7 +92,7 @@ class DipTest:
         else:
             freedom = 2 * self._size - 2
             variance = (_scatter(older) + _scatter(newer)) / freedom * 2 / self._size
-        spread = max(math.sqrt(variance), RESOLUTION * abs(value))
+        spread = max(math.sqrt(variance), _RESOLUTION * abs(value))
         return (
             float(stdtr(float(freedom), self._sign * change / spread)) if spread > 0 else math.nan
         )
@@ -121,103 +119,43 @@ def _scatter(values: list[float]) -> float:
     return sum((value - mean) ** 2 for value in values)
 
 
-@dataclass
-class _Peak:
-    marker: Marker
-    n_hops: int = 0
-    mass: float = 0.0
-    moment: float = 0.0
+@dataclass(kw_only=True, eq=False)
+class DipMethod(Method):
+    """Its score is the p-value, which is among the traces whichever method is in use."""
 
-
-class PeakFinder:
-    """Gives a marker at a peak's first significant hop, and its event when the peak is over."""
-
-    fires_below = True
-
-    def __init__(self, settings: Settings) -> None:
-        self.threshold = settings.test.level
-        self._settings = settings
-        self._peak: _Peak | None = None
-        self._was_significant = False
-        self._last_marker = -math.inf
-
-    def step(self, time: float, decision: Decision) -> tuple[Marker | None, Event | None]:
-        p_value = decision.score
-        significant = p_value < self.threshold
-        begins = significant and not self._was_significant
-        self._was_significant = significant
-        if not significant:
-            return None, self.finish()
-        marker = None
-        if begins and time - self._last_marker >= self._settings.test.refractory:
-            marker = Marker(time, self._settings.label, p_value)
-            self._peak, self._last_marker = _Peak(marker), time
-        if self._peak:
-            self._peak.n_hops += 1
-            self._peak.mass += 1 - p_value
-            self._peak.moment += (1 - p_value) * time
-        return marker, None
-
-    def finish(self) -> Event | None:
-        """Close the open peak, if there is one."""
-        peak, self._peak = self._peak, None
-        if peak is None:
-            return None
-        onset = peak.moment / peak.mass - _onset_delay(self._settings)
-        duration = peak.n_hops * self._settings.window.hop
-        emitted, trial_type, score = peak.marker
-        return Event(onset, duration, trial_type, emitted, score)
-
-    def replay(self, times: Floats, scores: Floats, threshold: float) -> Floats:
-        peaks = PeakFinder(self._settings)
-        peaks.threshold = threshold
-        hops = zip(times.tolist(), scores.tolist(), strict=True)
-        return np.array([time for time, p_value in hops if peaks.step(time, Decision(p_value))[0]])
-
-
-def _onset_delay(settings: Settings) -> float:
-    """Return how long after a change in the signal the peak has its centre."""
-    if settings.test.method == "successive":
-        # The evidence is greatest when the change lies between the section and its baseline.
-        return settings.test.section + settings.window.length / 2
-    # A hop's p-value speaks of its newest section, whose middle lies half a section back.
-    return settings.test.section / 2
-
-
-class DipDecider(PipelineDecider):
-    """Its score is the p-value, which is among the traces whichever decider is in use."""
-
+    column = "p_value"
     reads_traces = True
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        test = settings.test
+        return cls(
+            name=f"{test.direction} test ({test.method}) on {test.trace}",
+            hop=settings.window.hop,
+            threshold=test.level,
+            settings=settings,
+        )
+
+    @property
+    def firing(self) -> Firing:
+        """One marker for each run of significant hops, as in the paper."""
+        test, window = self.settings.test, self.settings.window
+        # A hop's p-value speaks of its newest section, whose middle lies half a section back.
+        delay = test.section / 2
+        if test.method == "successive":
+            # The evidence is greatest when the change lies between the section and its baseline.
+            delay = test.section + window.length / 2
+        return Firing(
+            test.refractory, n_quiet_hops=1, gaps_are_quiet=True, fires_below=True, peak_delay=delay
+        )
+
+    def needs_pair(self, settings: Settings) -> bool:
+        trace, channels = settings.test.trace, settings.channels
+        if trace == "omega_temporal" and channels.temporal == "pair":
+            return True
+        return trace not in ("omega_spatial", "omega_temporal") or channels.spatial == "pair"
 
     def decide(self, hop: Hop) -> Decision:
         if not hop.traces:
             return Decision(math.nan)
         return Decision(hop.traces["p_value"], flagged=int(hop.traces["flagged"]))
-
-
-@dataclass(frozen=True)
-class DipMethod:
-    settings: Settings
-    electrode_shares: Mapping[str, float] = field(default_factory=dict)
-
-    column, summary = "p_value", ""
-    ch_names = fingerprints = ()
-    by_label = False
-
-    @property
-    def name(self) -> str:
-        test = self.settings.test
-        return f"{test.direction} test ({test.method}) on {test.trace}"
-
-    @property
-    def hop(self) -> float:
-        return self.settings.window.hop
-
-    def new_decider(self) -> PipelineDecider:
-        return DipDecider()
-
-    def new_firing_rule(self, settings: Settings) -> PeakFinder:
-        return PeakFinder(settings)
-
-    def to_json(self) -> None:
-        """The settings say all there is."""

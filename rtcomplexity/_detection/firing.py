@@ -1,7 +1,8 @@
 """From scores to markers. Live work, calibration and reports all fire by this one rule."""
 
 import math
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -29,60 +30,105 @@ class Event(NamedTuple):
     score: float
 
 
-class FiringRule(Protocol):
-    threshold: float
-    fires_below: bool  # whether a low score is the evidence, as a p-value is
+@dataclass(frozen=True)
+class Firing:
+    """When a score beyond the threshold becomes a marker. A hop within it is *quiet*."""
+
+    refractory: float  # seconds after a marker in which no other is sent
+    # The quiet hops that must come just before. With 0, a score that stays high fires again.
+    n_quiet_hops: int = 0
+    gaps_are_quiet: bool = False  # whether a hop without a decision counts among them
+    fires_below: bool = False  # whether a low score is the evidence, as a p-value is
+    # If set, an event lasts as long as its peak, and began this many seconds before its centre.
+    peak_delay: float | None = None
+
+    def hops(self, times: Floats, scores: Floats, threshold: float) -> Ints:
+        """Return the hops of a whole signal at which a `FiringRule` would send a marker."""
+        excess = threshold - scores if self.fires_below else scores - threshold
+        rule = float(self.refractory), self.n_quiet_hops, self.gaps_are_quiet
+        return _firing_hops(np.ascontiguousarray(times), excess, *rule)
+
+
+def whole_hops(seconds: float, hop: float) -> float:
+    """Return a refractory time that ends midway between two hops, where no rounding moves it."""
+    return (math.ceil(round(seconds / hop, 6)) - 0.5) * hop
+
+
+@dataclass
+class _Peak:
+    marker: Marker
+    n_hops: int = 0
+    mass: float = 0.0
+    moment: float = 0.0
+
+
+class FiringRule:
+    """Follows one signal's decisions. Its threshold may be changed at any hop."""
+
+    def __init__(self, firing: Firing, threshold: float, label: str, hop: float) -> None:
+        self.threshold, self._firing, self._label, self._hop = threshold, firing, label, hop
+        self._rule = firing.refractory, firing.n_quiet_hops, firing.gaps_are_quiet
+        self._n_quiet = firing.n_quiet_hops * firing.gaps_are_quiet
+        self._last_marker = -math.inf
+        self._peak: _Peak | None = None
 
     def step(self, time: float, decision: Decision) -> tuple[Marker | None, Event | None]:
         """Return the marker to send at this hop, and the event that is now over."""
+        score, marker = decision.score, None
+        excess = self.threshold - score if self._firing.fires_below else score - self.threshold
+        fires, self._n_quiet = _advance(
+            excess, time - self._last_marker, self._n_quiet, *self._rule
+        )
+        if not excess > 0:
+            return None, self.finish()
+        if fires:
+            self._last_marker, marker = time, Marker(time, decision.label or self._label, score)
+            if self._firing.peak_delay is None:
+                return marker, Event(time - decision.onset_delay, 0, marker.trial_type, time, score)
+            self._peak = _Peak(marker)
+        if peak := self._peak:
+            confidence = 1 - score  # only a p-value has peaks
+            peak.n_hops += 1
+            peak.mass += confidence
+            peak.moment += confidence * time
+        return marker, None
 
     def finish(self) -> Event | None:
-        """Return the event that was still open when the signal ended."""
-
-    def replay(self, times: Floats, scores: Floats, threshold: float) -> Floats:
-        """Return when markers would have been sent for a whole signal's scores."""
-
-
-class RefractoryRule:
-    """Fires when the score is above the threshold, and then not for some hops."""
-
-    fires_below = False
-
-    def __init__(self, threshold: float, n_refractory_hops: int, label: str) -> None:
-        self.threshold = threshold
-        self._n_refractory_hops, self._label = n_refractory_hops, label
-        self._hops_since_marker = math.inf
-
-    def step(self, time: float, decision: Decision) -> tuple[Marker | None, Event | None]:
-        self._hops_since_marker += 1
-        score, label = decision.score, decision.label or self._label
-        if not _fires(score, self.threshold, self._hops_since_marker, self._n_refractory_hops):
-            return None, None
-        self._hops_since_marker = 0
-        return Marker(time, label, score), Event(time - decision.onset_delay, 0, label, time, score)
-
-    def finish(self) -> None:
-        """No event stays open, since each is over with its marker."""
-
-    def replay(self, times: Floats, scores: Floats, threshold: float) -> Floats:
-        return times[self.firing_hops(scores, threshold)]
-
-    def firing_hops(self, scores: Floats, threshold: float) -> Ints:
-        """Return the hops at which `step` would fire."""
-        return _firing_hops(scores, threshold, self._n_refractory_hops)
+        """Close the open peak, if there is one, and return its event."""
+        peak, self._peak = self._peak, None
+        if peak is None:
+            return None
+        onset = peak.moment / peak.mass - (self._firing.peak_delay or 0.0)
+        emitted, trial_type, score = peak.marker
+        return Event(onset, peak.n_hops * self._hop, trial_type, emitted, score)
 
 
 @register_jitable
-def _fires(score: float, threshold: float, hops_since_marker: float, n_refractory: int) -> bool:
-    return score > threshold and hops_since_marker >= n_refractory
+def _advance(
+    excess: float,
+    since_marker: float,
+    n_quiet: int,
+    refractory: float,
+    n_quiet_hops: int,
+    gaps_are_quiet: bool,
+) -> tuple[bool, int]:
+    """Return whether a hop fires, and the count of quiet hops after it."""
+    if excess > 0:
+        return n_quiet >= n_quiet_hops and since_marker >= refractory, 0
+    return False, n_quiet + 1 if gaps_are_quiet or excess <= 0 else 0
 
 
 @kernel
-def _firing_hops(scores: Floats, threshold: float, n_refractory: int) -> Ints:
-    hops = np.empty(len(scores), np.int64)
-    count, last_marker = 0, -np.inf
-    for hop in range(len(scores)):
-        if _fires(scores[hop], threshold, hop - last_marker, n_refractory):
-            hops[count] = last_marker = hop
+def _firing_hops(
+    times: Floats, excess: Floats, refractory: float, n_quiet_hops: int, gaps_are_quiet: bool
+) -> Ints:
+    hops = np.empty(len(times), np.int64)
+    count, n_quiet, last_marker = 0, n_quiet_hops * gaps_are_quiet, -np.inf
+    for hop in range(len(times)):
+        fires, n_quiet = _advance(
+            excess[hop], times[hop] - last_marker, n_quiet, refractory, n_quiet_hops, gaps_are_quiet
+        )
+        if fires:
+            hops[count], last_marker = hop, times[hop]
             count += 1
     return hops[:count]

@@ -36,7 +36,7 @@ class Montage:
 
     picks: tuple[int, ...]
     ch_names: tuple[str, ...]
-    pair: tuple[int, ...]
+    pair: tuple[int, ...]  # empty on a cap without C3 and C4, if the method does without them
     spatial: tuple[int, ...]
     model: tuple[int, ...]
     left_out: tuple[str, ...]
@@ -48,12 +48,20 @@ class Montage:
         pair = " and ".join(self.ch_names[index] for index in self.pair)
         if self.cap:
             pair += f" ({' and '.join(self.labels[index] for index in self.pair)} of {self.cap})"
-        text = f"Using {pair}, and {len(self.spatial)} of the EEG channels for spatial Ω."
+        spatial = f"{len(self.spatial)} of the EEG channels for spatial Ω"
+        text = f"Using {pair}, and {spatial}."
+        if not self.pair:
+            text = f"Using {spatial}. Spatio-temporal Ω and μ power need C3 and C4, or --pair."
         return f"{text} Left out: {listing(self.left_out, 12)}." if self.left_out else text
 
 
 def choose_montage(
-    layout: Layout, wanted: Channels, model_names: Sequence[str] = (), *, by_label: bool = False
+    layout: Layout,
+    wanted: Channels,
+    model_names: Sequence[str] = (),
+    *,
+    by_label: bool = False,
+    needs_pair: bool = True,
 ) -> Montage:
     """Find the EEG, the pair, the spatial channels and a model's channels in a layout.
 
@@ -75,8 +83,14 @@ def choose_montage(
     _refuse_repeats([names[index] for index in eeg])
 
     model = find(model_names, "The model needs it. Add it, correct --labels, or calibrate again.")
-    pair = _find_pair(layout, wanted, names, eeg, find)
-    spatial = _find_spatial(wanted, names, eeg, pair, find)
+    try:
+        pair = _find_pair(layout, wanted, names, eeg, find)
+    except NoPairError:
+        # A pair that the user named must be found, since it may be misspelt.
+        if needs_pair or wanted.pair != Channels().pair or not (eeg or model):
+            raise
+        pair = []
+    spatial = _find_spatial(wanted, names, eeg, pair or eeg or model, find)
     picks = sorted({*eeg, *pair, *spatial, *model})
     position = {pick: index for index, pick in enumerate(picks)}
     if bad := [names[pick] for pick in picks if kinds[pick] == BAD]:

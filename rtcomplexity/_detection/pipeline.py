@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import NamedTuple
@@ -13,12 +13,11 @@ from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._core.limits import check_size
-from rtcomplexity._detection.decider import Decision, Hop, as_decision
+from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.dip import steps_a_hop
-from rtcomplexity._detection.firing import Event, Marker
+from rtcomplexity._detection.firing import Event, FiringRule, Marker
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.montage import choose_montage
-from rtcomplexity._detection.settings import Settings
-from rtcomplexity._detection.setup import Setup
 from rtcomplexity._detection.traces import Reading, WindowReader
 from rtcomplexity._signal.conditioning import Conditioned, Conditioner
 
@@ -36,19 +35,24 @@ class Step(NamedTuple):
 class HopStream:
     """The grid of steps at which the window is measured. A hop is one step or several.
 
-    Its hops hold the channels `ch_names`, or all the EEG if none are named.
+    Its hops hold the model's channels, or all the EEG if it names none.
     """
 
-    def __init__(
-        self, layout: Layout, settings: Settings, ch_names: Sequence[str], by_label: bool = False
-    ) -> None:
+    def __init__(self, layout: Layout, model: Model) -> None:
+        settings, method, ch_names = model.settings, model.method, model.ch_names
         check_size("The signal", layout.n_channels, layout.sfreq)
         if layout.sfreq < LOWEST_SFREQ:
             raise InputError(
                 f"A sampling rate of {layout.sfreq:g} Hz is too low for raw EEG; the detector "
                 f"needs {LOWEST_SFREQ:g} Hz or more. If the rate is wrong, give it with --sfreq."
             )
-        self.montage = choose_montage(layout, settings.channels, ch_names, by_label=by_label)
+        self.montage = choose_montage(
+            layout,
+            settings.channels,
+            ch_names,
+            by_label=method.by_label,
+            needs_pair=method.needs_pair(settings),
+        )
         n_picks = len(self.montage.picks)
         self._picks = slice(None) if n_picks == layout.n_channels else np.array(self.montage.picks)
         self._channels = np.array(self.montage.model) if ch_names else None
@@ -136,17 +140,15 @@ class HopResult:
 class Pipeline:
     """Conditions, measures and decides. It is causal, and the chunking does not matter."""
 
-    def __init__(self, layout: Layout, setup: Setup) -> None:
-        settings, method = setup.settings, setup.method
-        self.layout, self.setup, self.columns = layout, setup, setup.columns
+    def __init__(self, layout: Layout, model: Model) -> None:
+        self.layout, self.model, self.columns = layout, model, model.columns
         self._in_column_order = itemgetter(*self.columns)
-        self._hops = HopStream(layout, settings, method.ch_names, method.by_label)
+        self._hops = HopStream(layout, model)
         self.montage, self.n_first_hop = self._hops.montage, self._hops.n_first_hop
-        self._reader = WindowReader(self.montage, settings)
+        self._reader = WindowReader(self.montage, model.settings)
         self.has_later_measures = bool(self._reader.meter.later_measures)
-        self.decider, self._score_column = method.new_decider(), method.column
-        self.decider.start(self._hops.ch_names)
-        self._firing = method.new_firing_rule(settings)
+        self.decider = method = model.method.started(self._hops.ch_names)
+        self._firing = FiringRule(method.firing, method.threshold, model.settings.label, method.hop)
 
     @property
     def threshold(self) -> float:
@@ -167,15 +169,17 @@ class Pipeline:
         conditioned, results = self._hops.condition(chunk), []
         self._reader.begin(conditioned)
         steps = list(self._hops.cut(conditioned))
-        answers = self.decider.decide_each([hop for _, _, hop in steps if hop])
+        decisions = self.decider.decide_each([hop for _, _, hop in steps if hop])
         for stop, ends_window, hop in steps:
             if hop is None:
                 if ends_window:
                     self._reader.read(stop)
-            elif not ends_window:  # the decider sees every hop, but none is reported without traces
-                self._firing.step(hop.time, as_decision(next(answers)))
+            elif not ends_window:
+                # The decider sees every hop. One before the first traces is not reported, so it
+                # must not reach the firing rule, where it would start a refractory time unseen.
+                next(decisions)
             else:
-                results.append(self._decide(hop, stop, answers, on_marker))
+                results.append(self._decide(hop, stop, decisions, on_marker))
         self._reader.end()
         return results, conditioned
 
@@ -208,14 +212,14 @@ class Pipeline:
         self,
         hop: Hop,
         stop: int,
-        answers: Iterator[Decision | float],
+        decisions: Iterator[Decision],
         on_marker: Callable[[Marker, int], object] | None,
     ) -> HopResult:
         reading = None
         if self.decider.reads_traces:
             reading = self._reader.read(stop)
             hop.traces = reading.values
-        decision = as_decision(next(answers))
+        decision = next(decisions)
         marker, event = self._firing.step(hop.time, decision)
         sample = round(hop.time * self.layout.sfreq)
         if marker and on_marker:
@@ -223,9 +227,25 @@ class Pipeline:
         reading = reading or self._reader.read(stop)
         values = reading.values.copy()
         values["time"], values["score"], values["flagged"] = hop.time, math.nan, decision.flagged
-        values[self._score_column] = decision.score
+        values[self.decider.column] = decision.score
         n_filled = self._hops.conditioner.n_filled_before(sample + 1)
         return HopResult(sample, values, marker, event, reading, n_filled, decision.contributions)
+
+
+def hops_of(layout: Layout, model: Model, pieces: Iterable[Floats]) -> Iterator[list[Hop]]:
+    """Yield the hops of each piece of a signal, as a `Pipeline` would give them to the model."""
+    stream = HopStream(layout, model)
+    reader = WindowReader(stream.montage, model.settings) if model.method.reads_traces else None
+    for piece in pieces:
+        conditioned = stream.condition(piece)
+        steps = list(stream.cut(conditioned))
+        if reader:
+            reader.begin(conditioned)
+            for stop, ends_window, hop in steps:
+                if ends_window and (values := reader.read(stop).values) and hop:
+                    hop.traces = values
+            reader.end()
+        yield [step.hop for step in steps if step.hop]
 
 
 def shifted(event: Event, seconds: float) -> Event:

@@ -10,12 +10,13 @@ import pylsl
 
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._detection.firing import Marker
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
 from rtcomplexity._live.input.inlet import Block
 from rtcomplexity._live.messages import ChooseTruth, DetectorChanged, Started, channel_names
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.truth import Truth
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import fitted_to, following
 from rtcomplexity._recordings.session.files import LogEntry
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._signal.emg import with_emg
@@ -31,7 +32,6 @@ class LiveDetector:
     def __init__(
         self,
         pipeline: Pipeline,
-        name: str,
         source: Source,
         outputs: Outputs,
         truth: Truth,
@@ -44,10 +44,10 @@ class LiveDetector:
         # Seconds from a sample's time to its arrival when nothing is held up. It is infinite for a
         # replay that does not keep the clock's pace.
         self.usual_delay: float = earlier.usual_delay if earlier else 0.0
-        self._name, self._truth = name, truth
+        self._truth = truth
         self._publisher, self._recorder = outputs.publisher, outputs.recorder
         self._gate, self._signals = outputs.gate, outputs.signals
-        self._score_column = pipeline.setup.method.column
+        self._score_column = pipeline.model.method.column
         self._signals.begin(pipeline, 0.0)
 
     @property
@@ -77,7 +77,7 @@ class LiveDetector:
         if not len(stamps):
             return
         if not lost:  # a recording's times count from its first sample, so that cannot be a gap
-            self._recorder.open_parts(self.source, self.pipelines, self._name)
+            self._recorder.open_parts(self.source, self.pipelines)
         start, deliveries = self.position, []
 
         def send(marker: Marker, sample: int) -> None:
@@ -109,17 +109,17 @@ class LiveDetector:
             LogEntry(time, n_times / self.pipelines.sfreq, "blanked", "stimulus")
         )
 
-    def switch(self, pipeline: Pipeline, name: str) -> None:
+    def switch(self, pipeline: Pipeline) -> None:
         """Go on with another pipeline, in the same parts of the recordings if it fits them."""
         has_same_columns = pipeline.columns == self.pipelines.current.columns
         self._publisher.end_detector(self.pipelines.switch(pipeline))
         if not has_same_columns:
             self._recorder.end_parts()
-        time, self._name = self.pipelines.time, name
-        self._score_column = pipeline.setup.method.column
+        time = self.pipelines.time
+        self._score_column = pipeline.model.method.column
         self._signals.begin(pipeline, time)
         for part in self._recorder.parts:
-            part.add_detector(time, name, pipeline.setup, pipeline.threshold)
+            part.add_detector(time, pipeline.model, pipeline.threshold)
 
     def finish(self) -> None:
         self._publisher.end_detector(self.pipelines.finish())
@@ -151,8 +151,8 @@ class DetectorHost:
     A method that raises `InputError` has changed nothing.
     """
 
-    def __init__(self, choice: Choice, outputs: Outputs, truth: Truth) -> None:
-        self.choice, self.truth = choice, truth
+    def __init__(self, model: Model, outputs: Outputs, truth: Truth) -> None:
+        self.model, self.truth = model, truth
         self.detector: LiveDetector | None = None
         self._outputs = outputs
 
@@ -160,33 +160,33 @@ class DetectorHost:
         """Start time again, for a new stream or layout."""
         if emg := self.truth.choice.emg:
             source = source._replace(layout=with_emg(source.layout, emg)[0])
-        choice = self.choice.fitted_to(source.layout)
-        pipeline, started = self._prepare(source, choice, keeps_threshold=True)
+        model = fitted_to(self.model, source.layout)
+        pipeline, started = self._prepare(source, model, keeps_threshold=True)
         self.truth.begin(source.layout)
-        self.choice = choice
+        self.model = model
         if self.detector:
             self.detector.finish()
         self.detector = LiveDetector(
-            pipeline, choice.name, source, self._outputs, self.truth, earlier=self.detector
+            pipeline, source, self._outputs, self.truth, earlier=self.detector
         )
         _describe(pipeline, started)
         self._outputs.watchers.post(started)
         return self.detector
 
-    def use(self, choice: Choice) -> None:
+    def use(self, model: Model) -> None:
         """Go on with another detector, whose markers are counted afresh."""
-        self._change(choice.following(self.choice), keeps_threshold=False)
+        self._change(following(model, self.model), keeps_threshold=False)
         self._outputs.publisher.restart_count()
 
     def use_pair(self, pair: Sequence[str]) -> None:
-        self._change(self.choice.with_pair(pair), keeps_threshold=True)
+        self._change(self.model.with_pair(pair), keeps_threshold=True)
 
     def exclude(self, ch_names: Sequence[str]) -> None:
         """Leave out these channels and no others."""
-        choice = self.choice.excluding(ch_names)
+        model = self.model.excluding(ch_names)
         if self.detector:
-            pipeline, started = self._prepare(self.detector.source, choice, keeps_threshold=False)
-            earlier = self.choice.setup.settings.channels.exclude
+            pipeline, started = self._prepare(self.detector.source, model, keeps_threshold=False)
+            earlier = self.model.settings.channels.exclude
             if needed := [name for name in _needed_anyway(started) if name not in earlier]:
                 raise InputError(
                     f"The detector cannot do without {listing(needed)}. Mend the electrode, or "
@@ -194,7 +194,7 @@ class DetectorHost:
                 )
             if emg := self._emg_within(pipeline):
                 raise InputError(f"{emg} is the EMG, which the detector must not see.")
-        self._change(choice, keeps_threshold=True)
+        self._change(model, keeps_threshold=True)
 
     def use_truth(self, truth: ChooseTruth) -> None:
         """A channel that becomes the EMG is kept from the detector, which could else cheat."""
@@ -202,7 +202,7 @@ class DetectorHost:
         self.truth.choose(truth)
         if self.detector and (emg := self._emg_within(self.detector.pipelines.current)):
             try:
-                self.exclude([*self.choice.setup.settings.channels.exclude, emg])
+                self.exclude([*self.model.settings.channels.exclude, emg])
             except InputError:
                 self.truth.choose(earlier)
                 raise
@@ -231,25 +231,23 @@ class DetectorHost:
         _, index = with_emg(pipeline.layout, self.truth.choice.emg)
         return channel_names(pipeline)[index] if index in pipeline.montage.picks else ""
 
-    def _change(self, choice: Choice, keeps_threshold: bool) -> None:
+    def _change(self, model: Model, keeps_threshold: bool) -> None:
         if detector := self.detector:
-            pipeline, started = self._prepare(detector.source, choice, keeps_threshold)
+            pipeline, started = self._prepare(detector.source, model, keeps_threshold)
             self._outputs.gate.disarm_if_triggering("a change of detector")
-            detector.switch(pipeline, choice.name)
+            detector.switch(pipeline)
             self.truth.restart_tally()
             _describe(pipeline, started)
             self._outputs.watchers.post(DetectorChanged(detector.pipelines.time, started))
-        self.choice = choice
-        self._outputs.outlets.fit_traces(choice.setup)
+        self.model = model
+        self._outputs.outlets.fit_traces(model)
 
     def _prepare(
-        self, source: Source, choice: Choice, keeps_threshold: bool
+        self, source: Source, model: Model, keeps_threshold: bool
     ) -> tuple[Pipeline, Started]:
         """Make a new pipeline. It keeps the operator's threshold if it is the same detector."""
-        pipeline = Pipeline(source.layout, choice.setup)
-        started = Started.of(
-            pipeline, source.name, source.simulated, choice.name, choice.model_path
-        )
+        pipeline = Pipeline(source.layout, model)
+        started = Started.of(pipeline, source.name, source.simulated)
         if keeps_threshold and self.detector:
             pipeline.threshold = self.detector.pipelines.current.threshold
         return pipeline, replace(started, threshold=pipeline.threshold)

@@ -103,19 +103,12 @@ class Started:
     features: list[str]  # a model's, strongest first
 
     @classmethod
-    def of(
-        cls,
-        pipeline: "Pipeline",
-        stream: str,
-        simulated: bool,
-        detector: str = "",
-        model_path: str = "",
-    ) -> Self:
+    def of(cls, pipeline: "Pipeline", stream: str, simulated: bool) -> Self:
         """Describe a new pipeline, whose threshold is still the default."""
-        montage, setup, layout = pipeline.montage, pipeline.setup, pipeline.layout
+        montage, model, layout = pipeline.montage, pipeline.model, pipeline.layout
         others = (name for i, name in enumerate(layout.ch_names) if i not in montage.picks)
         names, labels = channel_names(pipeline), _labels(layout)
-        excluded = find_channels(setup.settings.channels.exclude, labels, "")
+        excluded = find_channels(model.settings.channels.exclude, labels, "")
         return cls(
             stream=stream,
             simulated=simulated,
@@ -125,17 +118,17 @@ class Started:
             unit=layout.units[montage.picks[0]],
             pair=[montage.ch_names[index] for index in montage.pair],
             spatial=[montage.ch_names[index] for index in montage.spatial],
-            columns=list(setup.columns),
-            window=setup.settings.window.length,
-            hop=setup.settings.window.hop,
-            tested=setup.settings.test.trace,
-            calibrated=setup.model is not None,
+            columns=list(model.columns),
+            window=model.settings.window.length,
+            hop=model.settings.window.hop,
+            tested=model.settings.test.trace,
+            calibrated=not model.is_dip_test,
             threshold=pipeline.threshold,
-            settings=setup.settings.model_dump(mode="json"),
+            settings=model.settings.model_dump(mode="json"),
             default_threshold=pipeline.threshold,
-            detector=detector or setup.method.name,
-            summary=setup.method.summary.splitlines(),
-            model_path=model_path,
+            detector=model.title,
+            summary=model.summary.splitlines(),
+            model_path=model.path,
             features=list(pipeline.decider.features),
             excluded=[names[index] for index in excluded],
         )

@@ -18,7 +18,7 @@ from rtcomplexity._live.detector import DetectorHost
 from rtcomplexity._live.input.receiver import Selection
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.warm_up import warm_up
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.session.files import Identity
 
 logger = logging.getLogger(__name__)
@@ -133,9 +133,9 @@ class Requests:
             self._outputs.watchers.post(messages.Refused(type(request).__name__, error.for_command))
 
     def _load_detector(self, model: str, preset: str) -> _Step:
-        choice = Choice.of(preset or None, model or None)
-        warm_up(choice.setup)
-        return partial(self._host.use, choice)
+        chosen = choose_model(preset or None, model or None)
+        warm_up(chosen)
+        return partial(self._host.use, chosen)
 
     def _set_triggers(self, asked: messages.SetTriggers) -> None:
         gate = self._outputs.gate
@@ -145,7 +145,7 @@ class Requests:
         gate.timing = timing
 
     def _test_triggers(self) -> _Step:
-        self._outputs.gate.test_triggers(self._host.choice.setup.settings.label)
+        self._outputs.gate.test_triggers(self._host.model.settings.label)
         self._journal.add("test_trigger", "window")
         return self._host.blank
 

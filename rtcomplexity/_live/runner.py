@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.montage import NoPairError
 from rtcomplexity._live.control import Control, Jobs, Journal
 from rtcomplexity._live.detector import DetectorHost, LiveDetector
@@ -30,7 +31,7 @@ from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.truth import Truth
 from rtcomplexity._live.warm_up import warm_up
 from rtcomplexity._live.watchers import Watchers
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.session.files import Entry
 from rtcomplexity._recordings.session.xdf_writer import Source
 
@@ -44,15 +45,15 @@ class Runner:
     """
 
     def __init__(
-        self, options: RunOptions, choice: Choice, watchers: Watchers, finder: Finder
+        self, options: RunOptions, model: Model, watchers: Watchers, finder: Finder
     ) -> None:
-        warm_up(choice.setup)
+        warm_up(model)
         truth = Truth(watchers.post, ChooseTruth(emg=options.emg or ""))
         self.last_status: Status | None = None
         self.jobs = jobs = Jobs()
         self._options = options
-        self._outputs = outputs = Outputs(options, choice.setup, finder, watchers, self._note)
-        self._host = host = DetectorHost(choice, outputs, truth)
+        self._outputs = outputs = Outputs(options, model, finder, watchers, self._note)
+        self._host = host = DetectorHost(model, outputs, truth)
         self._journal = journal = Journal(host, outputs, jobs)
         self.control = control = Control(options, finder, outputs, journal, jobs)
         self._stopping, self._ended = control.stopping, threading.Event()
@@ -149,7 +150,7 @@ class Runner:
         """Set the detector up. For the first stream, a window can mend what does not fit."""
         host, post = self._host, self._outputs.watchers.post
         while not self._stopping.is_set():
-            tried = host.choice
+            tried = host.model
             try:
                 return host.begin(source)
             except InputError as error:
@@ -157,18 +158,18 @@ class Runner:
                     raise
                 if isinstance(error, NoPairError):
                     post(NeedPair(list(error.ch_names), str(error)))
-                elif tried.setup.model:
+                elif not tried.is_dip_test:
                     return self._begin_with_dip_test(source, error)
                 else:
                     raise
-            while self._can_ask and host.choice is tried and not self._stopping.wait(TICK):
+            while self._can_ask and host.model is tried and not self._stopping.wait(TICK):
                 self._attend()
         return None
 
     def _begin_with_dip_test(self, source: Source, unfit: InputError) -> LiveDetector | None:
         """If the dip test does not fit either, the model was not at fault, and that is raised."""
         self._outputs.gate.disarm("a model that does not fit")
-        self._host.use(Choice.of())
+        self._host.use(choose_model())
         if detector := self.begin(source):
             problem = f"{unfit} The dip test is in use instead, and the run is disarmed."
             self._outputs.watchers.post(Refused(UseDetector.__name__, problem))

@@ -13,7 +13,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._live.emg import EmgMonitor
 from rtcomplexity._live.messages import ChooseTruth, Incoming, Report, Tally, TrueOnset
-from rtcomplexity._model.matching import EMISSION_RULE, match
+from rtcomplexity._models.matching import EMISSION_RULE, match
 from rtcomplexity._offline.onsets import label_key
 from rtcomplexity._recordings.labelled import SAME_MOVEMENT
 from rtcomplexity._signal.emg import with_emg

@@ -7,10 +7,10 @@ from numba.core import event
 
 from rtcomplexity._core.channels import MOTOR_GRID
 from rtcomplexity._core.layout import SFREQ, Layout
-from rtcomplexity._detection.custom import CustomMethod
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._detection.setup import Setup
-from rtcomplexity._model.matching import match
+from rtcomplexity._models.loading import choose_model
+from rtcomplexity._models.matching import match
 from rtcomplexity._signal.filters import Filter, band_pass
 from rtcomplexity._signal.time.floor import load_kernels
 
@@ -34,19 +34,19 @@ class _Announcer(event.Listener):
         pass
 
 
-def warm_up(setup: Setup) -> None:
+def warm_up(model: Model) -> None:
     """Run a detector over a window of noise. An inlet would drop samples while numba compiles."""
     with event.install_listener("numba:compile", _Announcer()):
-        # A user's decider may have side effects, so it sees nothing but the stream.
-        model = None if isinstance(setup.model, CustomMethod) else setup.model
-        names = (model and model.ch_names) or _ANY_MONTAGE
+        if model.method.is_code:  # it may have side effects, so it sees nothing but the stream
+            model = choose_model(model.settings)
+        names = model.ch_names or _ANY_MONTAGE
         channels = {"pair": names[:2], "spatial": "all", "exclude": ()}
-        rehearsal = Setup(setup.settings.changed("the settings", channels=channels), model)
+        rehearsal = model.using(model.settings.changed("the settings", channels=channels))
         layout = Layout(SFREQ, tuple(names), ("eeg",) * len(names), ("",) * len(names))
-        n_times = setup.settings.window.n_times + round(5 * SFREQ)
+        n_times = model.settings.window.n_times + round(5 * SFREQ)
         noise = np.random.default_rng(0).standard_normal((len(names), n_times))
         Pipeline(layout, rehearsal).push(noise)
         load_kernels()
         # The tally, the EMG and a model's look at the signal first need these in mid-run.
         match([], [])
-        Filter(band_pass(*setup.settings.bands.signal), 1).push(np.zeros((1, 1)))
+        Filter(band_pass(*model.settings.bands.signal), 1).push(np.zeros((1, 1)))

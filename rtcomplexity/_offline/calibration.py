@@ -4,36 +4,41 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtcomplexity._core.errors import InputError, listing
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.firing import Event
+from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._detection.settings import Settings
-from rtcomplexity._model.features.kinds import KINDS
-from rtcomplexity._model.features.timing import HOP
-from rtcomplexity._model.firing import CrossingRule, firing_hops
-from rtcomplexity._model.matching import EMISSION_RULE, Rule
-from rtcomplexity._model.model import Model
-from rtcomplexity._model.personal import PersonalModel
-from rtcomplexity._model.resemblance.profile import Profile, profile_of
-from rtcomplexity._model.training.courses import n_lags_for
-from rtcomplexity._model.training.electrode_shares import electrode_shares
-from rtcomplexity._model.training.fit import Fit, fit
-from rtcomplexity._model.training.folds import apart_from, outer_folds
-from rtcomplexity._model.training.frames import TrainingFrames
-from rtcomplexity._model.training.gathering import Progress, gather
-from rtcomplexity._model.training.options import CalibrationOptions
+from rtcomplexity._detection.training import Training
+from rtcomplexity._models.calibration import CalibrationOptions, Signal, gather, held_out_decisions
+from rtcomplexity._models.channels import choose_channels, working_channels
+from rtcomplexity._models.estimators import new_estimator
+from rtcomplexity._models.matched_filters import MatchedFilters
+from rtcomplexity._models.matching import EMISSION_RULE, Rule
+from rtcomplexity._models.user import UserMethod
 from rtcomplexity._offline import wording
+from rtcomplexity._offline.detecting import Progress
 from rtcomplexity._offline.evaluation import DetectorRun, Evaluation
 from rtcomplexity._offline.onsets import look_cued
 from rtcomplexity._recordings.labelled import LabelledRecording
 
+logger = logging.getLogger(__name__)
+
+FEWEST_MOVEMENTS = 10
+_FEWEST_OF_A_CLASS = 5
+# In seconds. Onsets that usually come sooner mark something else than whole movements.
+_SHORTEST_USUAL_GAP = 2.0
+_REMEDY = f"Calibration needs at least {FEWEST_MOVEMENTS}, and 30 or more do much better."
+
 
 @dataclass(frozen=True)
 class Calibration:
-    model: PersonalModel
+    model: Model
     expected: Evaluation  # cross-validated; `expected.score` has the figures
 
 
@@ -47,32 +52,23 @@ def fit_and_validate(
 
     `progress` gets seconds, which add up to the recordings' length.
     """
-    options, settings = options or CalibrationOptions(), settings or Settings()
+    options = options or CalibrationOptions()
     with threadpool_limits(1):  # the matrices are small, and a live run may share the machine
-        training = _gather(recordings, options, settings, progress)
-        expected = _cross_validate(recordings, training, options, settings, options.rule, progress)
-        final = fit(training, np.ones_like(training.is_rest), options)
+        unfitted, training = prepare(recordings, options, settings or Settings(), progress)
+        expected = _validate(recordings, unfitted, training, options, options.rule, progress)
+        method = unfitted.calibrate(training)
     people = {item.recording.subject for item in recordings} - {""}
     dates = [item.recording.date.date() for item in recordings if item.recording.date]
-    model = PersonalModel(
-        scorer=final.scorer,
-        threshold=final.threshold,
-        allowance=final.allowance,
-        classes=final.classes,
-        ch_names=training.ch_names,
-        settings=settings,
-        summary=summary(expected, final, training.ch_names, options),
+    model = Model.of(
+        method,
         beats_chance=expected.score.beats_chance,
         fingerprints=tuple(item.fingerprint for item in recordings),
         person=options.person or (people.pop() if len(people) == 1 else ""),
         date=max(dates).isoformat() if dates else "",
-        movement=options.movement or ", ".join(final.classes.names if final.classes else ()),
+        movement=options.movement or ", ".join(sorted(set(training.classes.tolist()) - {""})),
         cued=options.cued,
-        profile=_profile(training, options),
-        electrode_shares=electrode_shares(final.scorer, final.shares, training.ch_names),
     )
-    described = f"{model.summary}\n{provenance(model)}".strip()
-    return Calibration(replace(model, summary=described), expected)
+    return Calibration(replace(model, summary=_summary(model, expected)), expected)
 
 
 def cross_validate(
@@ -83,83 +79,105 @@ def cross_validate(
     progress: Progress = lambda seconds: None,
 ) -> Evaluation:
     """Score each part of the recordings with a detector calibrated wholly on the others."""
-    options, settings = options or CalibrationOptions(), settings or Settings()
+    options = options or CalibrationOptions()
     with threadpool_limits(1):
-        training = _gather(recordings, options, settings, progress)
-        return _cross_validate(recordings, training, options, settings, rule, progress)
+        unfitted, training = prepare(recordings, options, settings or Settings(), progress)
+        return _validate(recordings, unfitted, training, options, rule, progress)
 
 
-def _profile(training: TrainingFrames, options: CalibrationOptions) -> Profile:
-    """A high-pass filter is of no concern to a model that does not read the slow potential."""
-    ignored = {"common_slow"} if "slow" in options.allowed_kinds else {"common_slow", "drift"}
-    return {
-        name: ends for name, ends in profile_of(training.readings).items() if name not in ignored
-    }
-
-
-def _gather(
+def prepare(
     recordings: Sequence[LabelledRecording],
     options: CalibrationOptions,
     settings: Settings,
     progress: Progress,
-) -> TrainingFrames:
-    check_recordings(recordings, options)
-    training = gather(recordings, settings, options.channels, lambda s: progress(s / 2))
-    check_frames(training)
-    return training
+) -> tuple[Method, Training[Any]]:
+    """Return the method to fit, with its channels, and what it measures of the recordings."""
+    method = replace(_new_method(options), settings=settings)
+    _check_recordings(recordings, options, settings)
+    signals = list(map(_as_signal, recordings))
+    if not (are_its_own := bool(method.ch_names)):
+        layouts, central = [signal.layout for signal in signals], options.decider is None
+        names = choose_channels(layouts, settings.channels, options.channels, central=central)
+        method = replace(method, ch_names=tuple(names))
+    training, is_flagged = gather(signals, Model.of(method), lambda seconds: progress(seconds / 2))
+    if not are_its_own and (working := working_channels(names, is_flagged)) != names:
+        del training  # or both would be in memory at once
+        method = replace(method, ch_names=tuple(working))
+        training, _ = gather(signals, Model.of(method), lambda seconds: None)
+    _check_movements(training)
+    return method, training
 
 
-def _cross_validate(
+def _new_method(options: CalibrationOptions) -> Method:
+    if options.decider is None:
+        return (
+            MatchedFilters(options=options) if options.estimator is None else new_estimator(options)
+        )
+    if not isinstance(options.decider, Decider):
+        raise InputError(f"--decider takes an instance of a Decider, not {options.decider!r:.60}.")
+    method = replace(UserMethod.of(options.decider), options=options)
+    if method.ch_names and options.channels:
+        raise InputError(f"{method.name} names its own channels. Leave out --channels.")
+    return method
+
+
+def _as_signal(item: LabelledRecording) -> Signal:
+    own = item.recording
+    return Signal(own.layout, own.pieces, own.duration, item.onsets, item.classes, item.controls)
+
+
+def _validate(
     recordings: Sequence[LabelledRecording],
-    training: TrainingFrames,
+    method: Method,
+    training: Training[Any],
     options: CalibrationOptions,
-    settings: Settings,
     rule: Rule,
     progress: Progress,
 ) -> Evaluation:
-    folds, words = outer_folds(training)
-    # Each fold has a threshold of its own, so their scores are joined as margins over it.
-    margins, delays = np.full((2, len(training.times)), np.nan)
-    labels = np.full(len(margins), settings.label, dtype=object)
-    shares = []
-    for held_out in filter(np.any, folds):
-        fitted = fit(training, apart_from(training, held_out, n_lags_for(options.delays)), options)
-        scored = fitted.score(training, held_out)
-        margins[held_out] = scored.scores[held_out] - fitted.threshold
-        delays[held_out] = scored.delays[held_out]
-        above = np.flatnonzero(held_out & (margins > 0))
-        labels[above] = fitted.names(training, above) or settings.label
-        shares.append(electrode_shares(fitted.scorer, fitted.shares, training.ch_names))
-        progress(sum(item.recording.duration for item in recordings) / 2 / len(folds))
-
-    settings = settings.changed("the model", window={"hop": HOP})
-    runs = []
+    seconds = sum(item.recording.duration for item in recordings) / 2
+    held_out, folds, shares = held_out_decisions(
+        method, training, options.look_back, lambda share: progress(share * seconds)
+    )
+    runs, settings = [], Model.of(method).settings
     for item, own in zip(recordings, training.recordings(), strict=True):
         hops = own.start + np.flatnonzero(training.is_reported[own])
-        times, flagged, traces = training.times, ~training.is_clean[hops], {"margin": margins[hops]}
+        times, margins, delays, labels = (each[hops] for each in (training.times, *held_out))
         events = [
-            Event(times[hop] - delays[hop], 0, labels[hop], times[hop], margins[hop])
-            for hop in hops[firing_hops(margins[hops], 0.0)]
+            Event(times[at] - delays[at], 0, labels[at] or settings.label, times[at], margins[at])
+            for at in method.firing.hops(times, margins, 0.0)
         ]
-        runs.append(
-            DetectorRun(item, events, times[hops], flagged, traces, CrossingRule(), settings)
+        flagged, traces = ~training.is_clean[hops], {"margin": margins}
+        runs.append(DetectorRun(item, events, times, flagged, traces, method.firing, 0.0, settings))
+    name = f"calibrated, cross-validated over {folds}"
+    return Evaluation(name, runs, rule, electrode_shares=shares)
+
+
+def _summary(model: Model, expected: Evaluation) -> str:
+    """Say what to expect of a model, what it rests on, and whose it is."""
+    score, shares = expected.score, model.method.feature_shares
+    at_rest = f" ({score.false_per_minute_at_rest:.1f} at rest)" if score.rest_minutes else ""
+    latency = f", and a median latency of {score.latency:.2f} s" if score.n_hits else ""
+    lines = [
+        f"Expect {score.n_hits} hits in {score.n_movements} movements, with "
+        f"{score.false_per_minute:.1f} false markers a minute{at_rest}{latency} "
+        f"({expected.detector.removeprefix('calibrated, ')}).",
+        *wording.verdicts(expected),
+    ]
+    if not score.beats_chance:
+        lines.append(
+            "Do not rely on this model. Check the electrodes and the onsets, and record more."
         )
-    known = [each for each in shares if each]
-    mean = {n: sum(each[n] for each in known) / len(known) for n in (known[0] if known else ())}
-    return Evaluation(
-        f"calibrated, cross-validated over {words}", runs, rule, electrode_shares=mean
-    )
+    elif any(shares.values()):
+        carriers = (f"{title} {wording.percent(share)}" for title, share in shares.items())
+        lines.append(f"The score is carried by: {', '.join(carriers)}.")
+    facts = {"Person": model.person, "Recorded": model.date, "Movement": model.movement}
+    whose = " ".join(f"{name}: {fact.rstrip('.')}." for name, fact in facts.items() if fact)
+    return "\n".join([*lines, *model.method.describe(), *wording.cautions(expected), whose]).strip()
 
 
-logger = logging.getLogger(__name__)
-
-FEWEST_MOVEMENTS = 10
-_FEWEST_OF_A_CLASS = 5
-_SHORTEST_USUAL_GAP = 2.0
-_REMEDY = f"Calibration needs at least {FEWEST_MOVEMENTS}, and 30 or more do much better."
-
-
-def check_recordings(recordings: Sequence[LabelledRecording], options: CalibrationOptions) -> None:
+def _check_recordings(
+    recordings: Sequence[LabelledRecording], options: CalibrationOptions, settings: Settings
+) -> None:
     if (n_movements := sum(len(item.onsets) for item in recordings)) < FEWEST_MOVEMENTS:
         raise InputError(f"There are too few movements: {n_movements}. {_REMEDY} Record more.")
     for name, count in Counter(name for item in recordings for name in item.classes).items():
@@ -176,6 +194,8 @@ def check_recordings(recordings: Sequence[LabelledRecording], options: Calibrati
         )
     seen: dict[str, int] = {}
     for index, item in enumerate(recordings):
+        if (duration := item.recording.duration) < settings.window.length + 1:
+            raise InputError(f"{item.recording.name} holds only {duration:.3g} s. Leave it out.")
         if (first := seen.setdefault(item.fingerprint, index)) != index:
             twin = recordings[first]
             raise InputError(
@@ -189,52 +209,9 @@ def check_recordings(recordings: Sequence[LabelledRecording], options: Calibrati
         )
 
 
-def check_frames(training: TrainingFrames) -> None:
+def _check_movements(training: Training[Any]) -> None:
     if (n_usable := int(training.can_decide[training.onset_hops].sum())) < FEWEST_MOVEMENTS:
         raise InputError(
             f"Only {n_usable} of the {len(training.onsets)} movements come after the first 4 s and "
             f"outside flagged time. {_REMEDY} Check the electrodes, and record more."
         )
-
-
-_NOTABLE_ALLOWANCE = 0.3
-
-
-def provenance(model: Model) -> str:
-    """Say whose model it is, from when and for what, as far as that is known."""
-    facts = {"Person": model.person, "Recorded": model.date, "Movement": model.movement}
-    return " ".join(f"{name}: {fact.rstrip('.')}." for name, fact in facts.items() if fact)
-
-
-def summary(
-    expected: Evaluation, final: Fit, ch_names: Sequence[str], options: CalibrationOptions
-) -> str:
-    """Say what to expect of a model, and what it rests on."""
-    score, shares = expected.score, final.shares
-    at_rest = f" ({score.false_per_minute_at_rest:.1f} at rest)" if score.rest_minutes else ""
-    latency = f", and a median latency of {score.latency:.2f} s" if score.n_hits else ""
-    lines = [
-        f"Expect {score.n_hits} hits in {score.n_movements} movements, with "
-        f"{score.false_per_minute:.1f} false markers a minute{at_rest}{latency} "
-        f"({expected.detector.removeprefix('calibrated, ')}).",
-        *wording.verdicts(expected),
-    ]
-    if not score.beats_chance:
-        lines.append(
-            "Do not rely on this model. Check the electrodes and the onsets, and record more."
-        )
-    elif any(shares.values()):
-        ranked = sorted(shares, key=shares.__getitem__, reverse=True)
-        carriers = (f"{KINDS[kind].title} {wording.percent(shares[kind])}" for kind in ranked)
-        lines.append(f"The score is carried by: {', '.join(carriers)}.")
-    first, last = final.scorer.delays[0], final.scorer.delays[-1]
-    when = f"{last:.2f}" if first == last else f"{first:.2f} to {last:.2f}"
-    lines.append(f"It reads {listing(ch_names)}, and decides {when} s after an onset.")
-    if final.allowance.size >= _NOTABLE_ALLOWANCE:
-        lines.append(
-            "It is stricter at rest than in a series of movements like these, so a lone movement, "
-            "or the first after a rest, is found less often."
-        )
-    if options.cued:
-        lines.append("It ignores the slow potential, which after a cue is mostly a response to it.")
-    return "\n".join(lines + wording.cautions(expected))

@@ -4,7 +4,7 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +14,10 @@ import numpy as np
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.firing import Event
+from rtcomplexity._detection.model import Model, Undecided
 from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
-from rtcomplexity._detection.settings import Config
-from rtcomplexity._detection.setup import Setup
-from rtcomplexity._model.choice import Choice
-from rtcomplexity._model.loading import ModelArgument, load_setup
+from rtcomplexity._detection.settings import Config, load_settings
+from rtcomplexity._models.loading import ModelArgument, choose_model, fitted_to
 from rtcomplexity._recordings.reading import open_parts, open_recording
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session.files import LOG, LogEntry
@@ -58,21 +57,17 @@ class OfflineRun:
         self.offset = 0.0  # seconds from the session's first sample to this part's
         self.saved_detectors: list[SavedDetector] = []
         self.thresholds: list[tuple[float, float]] = []
-        self.setups: list[tuple[float, Setup]]
-        self.names: list[str]  # of the setups, as the user knows them
+        self.models: list[tuple[float, Model]]
         if session and config is None and model is None:
             self.saved_detectors, self.thresholds = session.detectors(), session.thresholds()
-            self.setups = [
-                (saved.time, load_setup(saved.settings, saved.model, pair))
-                for saved in self.saved_detectors
+            self.models = [
+                (saved.time, _saved_model(saved, pair)) for saved in self.saved_detectors
             ]
-            self.names = [saved.name for saved in self.saved_detectors]
         else:
-            choice = Choice.of(config, model, pair).fitted_to(recording.layout)
-            self.setups, self.names = [(0.0, choice.setup)], [choice.name]
+            self.models = [(0.0, fitted_to(choose_model(config, model, pair), recording.layout))]
 
     def check_repeatable(self) -> None:
-        """Refuse a session whose decider could not be saved. `setups` has the dip test for it."""
+        """Refuse a session whose decider could not be saved."""
         for saved in self.saved_detectors:
             if saved.is_unsaved:
                 raise InputError(
@@ -83,7 +78,7 @@ class OfflineRun:
     def pieces(self, progress: Progress) -> Iterator[Piece]:
         """Read and detect piece by piece. `progress` gets each piece's seconds."""
         layout, n_times = self.recording.layout, self.recording.n_times
-        detectors = SwitchingPipeline(Pipeline(layout, self.setups[0][1]))
+        detectors = SwitchingPipeline(Pipeline(layout, self.models[0][1]))
         changes = deque(self._changes(detectors))
         for piece in self.recording.pieces():
             samples = piece
@@ -102,14 +97,14 @@ class OfflineRun:
         """Return what was done to the live detector, each with the sample that it came before."""
         layout = self.recording.layout
 
-        def switch(setup: Setup) -> Event | None:
-            return detectors.switch(Pipeline(layout, setup))
+        def switch(model: Model) -> Event | None:
+            return detectors.switch(Pipeline(layout, model))
 
         def set_threshold(value: float) -> None:
             detectors.current.threshold = value
 
         timed: list[tuple[float, Callable[[], Event | None]]] = [
-            *((time, partial(switch, setup)) for time, setup in self.setups[1:]),
+            *((time, partial(switch, model)) for time, model in self.models[1:]),
             *((time, partial(set_threshold, value)) for time, value in self.thresholds),
             *(
                 (entry.time, partial(detectors.blank, round(entry.duration * layout.sfreq)))
@@ -129,6 +124,15 @@ class OfflineRun:
             logger.warning("The session's %s cannot be read, so nothing is blanked.", LOG)
             return []
         return [entry for entry in log if entry.entry == "blanked"]
+
+
+def _saved_model(saved: SavedDetector, pair: Sequence[str] | None) -> Model:
+    """A user's code is not saved, and of it the session has only the scores and the thresholds."""
+    stand_in = None
+    if saved.is_unsaved:
+        hop = load_settings(saved.settings).window.hop
+        stand_in = Model.of(Undecided(name=saved.name, hop=hop))
+    return replace(choose_model(saved.settings, saved.model or stand_in, pair), title=saved.name)
 
 
 def _detect(
@@ -159,14 +163,14 @@ def open_runs(
         longest = max(runs, key=lambda run: run.recording.duration)
         raise InputError(
             f"{path} holds {longest.recording.duration:.3g} s, which is shorter than one window "
-            f"of {longest.setups[0][1].settings.window.length:g} s. Use a longer recording, or a "
+            f"of {longest.models[0][1].settings.window.length:g} s. Use a longer recording, or a "
             "shorter window such as that of --config short-window."
         )
     return runs
 
 
 def _is_shorter_than_a_window(run: OfflineRun) -> bool:
-    return all(run.recording.duration < setup.settings.window.length for _, setup in run.setups)
+    return all(run.recording.duration < model.settings.window.length for _, model in run.models)
 
 
 @dataclass(frozen=True)
@@ -175,9 +179,7 @@ class DetectorStretch:
 
     start: float
     stop: float
-    name: str
-    setup: Setup  # for a live decider that could not be saved, only its settings
-    column: str  # the trace that decided
+    model: Model
     thresholds: list[tuple[float, float]]  # each with the time from which it held
     traces: dict[str, Floats]  # by column; a detector that never filled its window has no rows
     events: list[Event]  # also those whose markers were withheld
@@ -198,7 +200,7 @@ def detected_stretches(run: OfflineRun, progress: Progress) -> list[DetectorStre
     for piece in run.pieces(progress):
         rows += [piece.pipeline.row(hop, skip_slow_measures=True) for hop in piece.hops]
         events += piece.events
-    columns = run.setups[0][1].columns
+    columns = run.models[0][1].columns
     values = np.array(rows, np.float64).reshape(len(rows), len(columns)).T
     return _split(run, dict(zip(columns, values, strict=True)), events)
 
@@ -206,22 +208,19 @@ def detected_stretches(run: OfflineRun, progress: Progress) -> list[DetectorStre
 def _split(
     run: OfflineRun, traces: dict[str, Floats], events: list[Event]
 ) -> list[DetectorStretch]:
-    starts = [time for time, _ in run.setups]
+    starts = [time for time, _ in run.models]
     # Half a sample's margin keeps the rounding of saved times from moving a row across a border.
     borders = np.array([*starts, math.inf]) - 0.5 / run.recording.layout.sfreq
     stretches = []
-    for number, (start, setup) in enumerate(run.setups):
+    for number, (start, model) in enumerate(run.models):
         low, high = borders[number : number + 2]
-        saved = run.saved_detectors[number] if run.saved_detectors else None
         rows = (low <= traces["time"]) & (traces["time"] < high)
         thresholds = [change for change in run.thresholds if low <= change[0] < high]
         stretch = DetectorStretch(
             start=start,
             stop=min([*starts, math.inf][number + 1], run.recording.duration),
-            name=run.names[number],
-            setup=setup,
-            column="score" if saved and saved.is_unsaved else setup.method.column,
-            thresholds=thresholds or [(start, Pipeline(run.recording.layout, setup).threshold)],
+            model=model,
+            thresholds=thresholds or [(start, model.threshold)],
             traces={name: values[rows] for name, values in traces.items()},
             events=[event for event in events if low <= event.emitted < high],
         )

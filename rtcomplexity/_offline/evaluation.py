@@ -9,11 +9,10 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._detection.decider import Decider
-from rtcomplexity._detection.firing import Event, FiringRule, RefractoryRule
+from rtcomplexity._detection.firing import Event, Firing
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.settings import BASE_TRACES, Settings
-from rtcomplexity._detection.setup import Setup
-from rtcomplexity._model.matching import EMISSION_RULE, PAPER_RULE, Rule, match, pair_up
+from rtcomplexity._models.matching import EMISSION_RULE, PAPER_RULE, Rule, match, pair_up
 from rtcomplexity._offline.detecting import (
     DetectorStretch,
     OfflineRun,
@@ -32,7 +31,8 @@ class DetectorRun:
     times: Floats  # of the hops
     flagged: Bools
     traces: dict[str, Floats]  # the score comes first, and is NaN where there was no decision
-    rule: FiringRule  # on that score
+    firing: Firing  # on that score
+    threshold: float
     settings: Settings  # with the hop of these times
     # A session has a run for each detector that was used, over that detector's time.
     start: float = 0.0
@@ -75,7 +75,7 @@ def runs_of(labelled: LabelledRecording, stretches: Sequence[DetectorStretch]) -
     """Return a run for each detector that filled its window. Every onset belongs to one of them."""
     kept = [stretch for stretch in stretches if len(stretch.traces["time"])]
     if not kept:
-        recording, window = labelled.recording, stretches[0].setup.settings.window
+        recording, window = labelled.recording, stretches[0].model.settings.window
         raise InputError(
             f"{recording.name} holds {recording.duration:.3g} s, which is shorter than one window "
             f"of {window.length:g} s. Leave it out."
@@ -87,9 +87,10 @@ def runs_of(labelled: LabelledRecording, stretches: Sequence[DetectorStretch]) -
             stretch.events,
             stretch.traces["time"],
             stretch.traces["flagged"] != 0,
-            {name: stretch.traces[name] for name in (stretch.column, *BASE_TRACES)},
-            _firing_rule(stretch),
-            stretch.setup.settings,
+            {name: stretch.traces[name] for name in (stretch.model.method.column, *BASE_TRACES)},
+            stretch.model.method.firing,
+            stretch.thresholds[-1][1],
+            stretch.model.settings,
             start,
             stop,
         )
@@ -97,19 +98,10 @@ def runs_of(labelled: LabelledRecording, stretches: Sequence[DetectorStretch]) -
     ]
 
 
-def run_detector(labelled: LabelledRecording, setup: Setup, progress: Progress) -> DetectorRun:
+def run_detector(labelled: LabelledRecording, model: Model, progress: Progress) -> DetectorRun:
     """Run a detector as it would run live. `progress` gets seconds of recording."""
-    offline = OfflineRun(labelled.recording, None, setup.settings, setup.model)
+    offline = OfflineRun(labelled.recording, model=model)
     return runs_of(labelled, detected_stretches(offline, progress))[0]
-
-
-def _firing_rule(stretch: DetectorStretch) -> FiringRule:
-    settings, method = stretch.setup.settings, stretch.setup.method
-    rule = method.new_firing_rule(settings)
-    if stretch.column != method.column:  # a user's decider, which the session could not save
-        rule = RefractoryRule(0.0, round(Decider.refractory / settings.window.hop), settings.label)
-    rule.threshold = stretch.thresholds[-1][1]
-    return rule
 
 
 _LONGEST_WITHIN = 10.0
@@ -164,11 +156,13 @@ class Evaluation:
         scores = np.concatenate([run.scores for run in runs])
         if not len(scores := scores[np.isfinite(scores)]):
             return []
-        shares = _CURVE_SHARES if runs[0].rule.fires_below else 1 - _CURVE_SHARES
+        shares = _CURVE_SHARES if runs[0].firing.fires_below else 1 - _CURVE_SHARES
         return [self._score_at(runs, threshold) for threshold in np.quantile(scores, shares)]
 
     def _score_at(self, runs: Sequence[DetectorRun], threshold: float) -> Score:
-        replayed = [r.against_onsets(r.rule.replay(r.times, r.scores, threshold)) for r in runs]
+        replayed = [
+            r.against_onsets(r.times[r.firing.hops(r.times, r.scores, threshold)]) for r in runs
+        ]
         return score(replayed, self.rule, n_shifts=200)
 
     def _n_missed_in_flagged(self, run: DetectorRun) -> int:
@@ -196,11 +190,11 @@ class Evaluation:
         return score_classes(true, named)
 
 
-def evaluate_setup(
-    recordings: Sequence[LabelledRecording], setup: Setup, rule: Rule = EMISSION_RULE
+def evaluate_model(
+    recordings: Sequence[LabelledRecording], model: Model, rule: Rule = EMISSION_RULE
 ) -> Evaluation:
     """Score one detector on files."""
-    offline = [OfflineRun(item.recording, None, setup.settings, setup.model) for item in recordings]
+    offline = [OfflineRun(item.recording, model=model) for item in recordings]
     return evaluate_offline(recordings, offline, rule)
 
 
@@ -217,19 +211,19 @@ def evaluate_offline(
     for item, run in zip(recordings, offline, strict=True):
         if as_live and run.session:
             stretches = live_stretches(run)
-            names += [f"{stretch.name} as detected live" for stretch in stretches]
+            names += [f"{stretch.model.title} as detected live" for stretch in stretches]
             n_withheld += sum(event.delivery != "sent" for event in run.session.events())
             progress(item.recording.duration)
         else:
             stretches = detected_stretches(run, progress)
-            names += [stretch.setup.method.name for stretch in stretches]
+            names += [stretch.model.method.name for stretch in stretches]
         runs += runs_of(item, stretches)
-        if any(item.fingerprint in stretch.setup.method.fingerprints for stretch in stretches):
+        if any(item.fingerprint in stretch.model.fingerprints for stretch in stretches):
             seen.append(item.recording.name)
     names, notes = list(dict.fromkeys(names)), []
     if len(names) > 1:
         notes.append("These figures pool different detectors. The table has a row for each.")
     if n_withheld:
         notes.append(f"{n_withheld} of the markers were withheld, and count as if they were sent.")
-    shares = offline[-1].setups[-1][1].method.electrode_shares
+    shares = offline[-1].models[-1][1].method.electrode_shares
     return Evaluation("; ".join(names), runs, rule, seen=seen, notes=notes, electrode_shares=shares)

@@ -12,7 +12,7 @@ from scipy import signal
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.positions import nearest, position
 from rtcomplexity._detection.montage import choose_montage
-from rtcomplexity._model.matching import Rule, match
+from rtcomplexity._models.matching import Rule, match
 from rtcomplexity._offline.evaluation import DetectorRun, Evaluation
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -103,9 +103,9 @@ def trace_figure(item: DetectorRun, traces: Traces, rule: Rule) -> Figure:
         axes.broken_barh(flagged, (0, 1), color=YELLOW, label="Flagged", **shading)
         axes.set_ylabel(_TITLES[name].replace("-temporal ", "-\ntemporal "), fontsize="small")
         axes.set_ylim(limits)
-    panels[0].axhline(item.rule.threshold, color="black", ls="--", linewidth=0.8, label="Threshold")
+    panels[0].axhline(item.threshold, color="black", ls="--", linewidth=0.8, label="Threshold")
     if deciding == "p_value":
-        panels[0].set(yscale="log", ylim=(1.2, min(1e-4, item.rule.threshold / 10)))
+        panels[0].set(yscale="log", ylim=(1.2, min(1e-4, item.threshold / 10)))
     panels[-1].set(xlabel="Time (s)", xlim=item.span)
 
     is_hit, latencies = match(item.emitted, onsets, rule)
@@ -131,12 +131,15 @@ _BASELINE = TIMES < -2
 def potential_epochs(run: DetectorRun) -> dict[str, list[Floats]]:
     """Return the epochs at `TIMES` of the electrodes nearest to Cz, C3 and C4, or of the pair."""
     recording = run.labelled.recording
-    montage = choose_montage(recording.layout, run.settings.channels)
+    montage = choose_montage(recording.layout, run.settings.channels, needs_pair=False)
     rows = {
         name: montage.picks[montage.ch_names.index(name)]
         for place in _PLACES
         if (name := nearest(place, montage.ch_names))
-    } or {f"Pair, {number}": montage.picks[index] for number, index in enumerate(montage.pair, 1)}
+    } or {
+        f"Pair, {number}": montage.picks[index]
+        for number, index in enumerate(montage.pair or montage.spatial[:2], 1)
+    }
     samples = np.hstack([piece[list(rows.values())] for piece in recording.pieces()])
     times = np.arange(recording.n_times) / recording.layout.sfreq
     epochs = {}

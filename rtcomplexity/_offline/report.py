@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.version import __version__
+from rtcomplexity._detection.model import Model, Undecided
 from rtcomplexity._detection.settings import BASE_TRACES
-from rtcomplexity._detection.setup import Setup
 from rtcomplexity._offline import figures, wording
 from rtcomplexity._offline.evaluation import DetectorRun, Evaluation, run_detector
 from rtcomplexity._offline.figures import movement_figure
@@ -115,8 +115,8 @@ def _traces(item: DetectorRun) -> figures.Traces:
     """Return a recording's traces. Cross-validation has only its score, so measure the others."""
     sources = [item]
     if not set(BASE_TRACES) <= set(item.traces):
-        fine = item.settings.changed("the report", window={"hop": 0.25})
-        sources.append(run_detector(item.labelled, Setup(fine), lambda seconds: None))
+        fine = Model.of(Undecided(name="report", hop=0.25, settings=item.settings))
+        sources.append(run_detector(item.labelled, fine, lambda seconds: None))
     traces = {name: (item.times, values) for name, values in item.traces.items()}
     return traces | {name: (sources[-1].times, sources[-1].traces[name]) for name in BASE_TRACES}
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._core.jit import kernel
-from rtcomplexity._model.matching import EMISSION_RULE, Rule, match, pair_up
+from rtcomplexity._models.matching import EMISSION_RULE, Rule, match, pair_up
 
 SIGNIFICANCE = 0.05
 N_SHUFFLES = 2000

@@ -65,7 +65,7 @@ def _write_run(
             stack.enter_context(staged.create(folder / name)) for name in _FIRST_COLUMNS
         )
         events.write(tsv_line((Event if deliveries is None else files.SavedEvent)._fields))
-        traces.write(tsv_line(run.setups[0][1].columns))
+        traces.write(tsv_line(run.models[0][1].columns))
         quality.write(tsv_line(_QUALITY_COLUMNS))
         flags: dict[str, int] = {}
         pipeline, n_filled, described = None, 0, ""

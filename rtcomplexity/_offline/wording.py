@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rtcomplexity._core.errors import listing
-from rtcomplexity._model.matching import EMISSION_RULE
+from rtcomplexity._models.matching import EMISSION_RULE
 from rtcomplexity._offline.evaluation import Evaluation
 from rtcomplexity._offline.onsets import have_fixed_pace
 

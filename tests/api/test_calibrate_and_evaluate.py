@@ -53,9 +53,10 @@ def test_a_scikit_learn_classifier_finds_new_movements(paths, later, estimator, 
     result = evaluate(paths[2], "movement", model=model)
     assert result.hits >= result.movements - 1
     assert result.recordings[0]["markers"] == pytest.approx(run_model(model, later)[0])
-    with pytest.raises(InputError, match=r"cannot be saved.*pickle"):
-        model.save(tmp_path / "model.json")
-    assert not list(tmp_path.iterdir())
+    model.save(tmp_path / "model.json")
+    assert (
+        evaluate(paths[2], "movement", model=tmp_path / "model.json").to_json() == result.to_json()
+    )
 
 
 def test_a_classifier_is_at_chance_on_false_onsets(paths):

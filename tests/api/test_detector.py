@@ -9,7 +9,7 @@ from support.reference import detect, noise
 
 from rtcomplexity import Detector, InputError
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.simulation.subject import simulate
 from rtcomplexity.measures import sample_entropy
 
@@ -108,7 +108,7 @@ def test_memory_does_not_grow():
 def test_a_further_measure_is_a_trace_and_can_drive_the_test():
     config = {"measures": {"sample_entropy": {"dim": 3}}, "test": {"trace": "sample_entropy"}}
     traces, events = detect(DATA, 500, NAMES, config)
-    pipeline = Pipeline(SUBJECT.layout, load_setup())
+    pipeline = Pipeline(SUBJECT.layout, choose_model())
     pair = pipeline.push(DATA)[1].banded[-500:, list(pipeline.montage.pair)].T
     assert traces["sample_entropy"][-1] == pytest.approx(
         np.mean([sample_entropy(x, 3) for x in pair])

@@ -76,7 +76,7 @@ def test_a_scikit_learn_classifier_gives_the_same_markers_live_and_they_are_save
     with playing(SUBJECT, name, 30), LiveRun(name, name=name, model=model, out=session) as run:
         assert list(islice(run.markers(timeout=60), len(expected))) == expected
     assert len(find_part(session).events()) == len(expected) > 1
-    assert find_part(session).detectors()[0].is_unsaved
+    assert not find_part(session).detectors()[0].is_unsaved
 
 
 @pytest.mark.parametrize(

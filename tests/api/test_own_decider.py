@@ -40,6 +40,18 @@ def test_it_fires_from_the_first_window_on_and_is_then_refractory():
     assert emitted(Always()) == pytest.approx(np.arange(4, 21, 2) - 1 / 125)
 
 
+def test_it_needs_only_the_channels_that_it_reads():
+    midline = type("Midline", (Always,), {"ch_names": ["Cz"]})()
+    detector = Detector(125, ["Fz", "Cz", "Pz"], model=midline)
+    markers, _, traces = detector.push(NOISE)
+    assert [marker.emitted for marker in markers] == emitted(Always())
+    is_known = dict(zip(detector.columns, np.isfinite(traces[-1]), strict=True))
+    assert is_known["omega_spatial"]
+    assert not is_known["omega_spatiotemporal"]
+    with pytest.raises(InputError, match="No channel C5"):
+        Detector(125, ["Fz", "Cz", "Pz"], model=midline, pair=["C5", "C6"])
+
+
 def test_it_gets_each_sample_of_its_own_channels_once_however_they_are_cut():
     seen = []
 

@@ -9,14 +9,13 @@ from support.reference import detect, noise
 
 from rtcomplexity import Detector, InputError
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._detection.decider import Decision
-from rtcomplexity._detection.dip import DipTest, PeakFinder, new_test
+from rtcomplexity._detection.dip import DipTest, new_test
 from rtcomplexity._detection.montage import choose_montage
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.settings import Channels, DipTestSettings, load_settings
 from rtcomplexity._detection.window import ReferencedWindow, reference_weights
-from rtcomplexity._model.loading import load_setup
-from rtcomplexity._model.matching import Rule, match
+from rtcomplexity._models.loading import choose_model
+from rtcomplexity._models.matching import Rule, match
 from rtcomplexity._recordings.simulation.subject import simulate
 
 PAIR = ["C3", "C4"]
@@ -53,13 +52,6 @@ def test_trailing_weighs_the_newest_change_against_the_last_thirty(direction, ta
     p_value = [test.step(value) for value in values][-1]
     *earlier, newest = np.diff(values)[-31:]
     assert p_value == pytest.approx(tail(newest / np.sqrt(np.mean(np.square(earlier))), 30))
-
-
-def test_a_peak_gives_one_marker_at_once_and_its_centre_of_mass_later():
-    peaks = PeakFinder(load_settings(None))
-    steps = [peaks.step(time, Decision(p)) for time, p in enumerate([0.5, 0.01, 0.001, 0.01, 0.5])]
-    assert [bool(marker) for marker, _ in steps] == [False, True, False, False, False]
-    assert steps[-1][1] == (pytest.approx(1.5), 3, "movement", 1, 0.01)
 
 
 def test_a_perfectly_steady_signal_makes_no_marker():
@@ -109,7 +101,7 @@ def test_order_unit_reference_and_chunking_do_not_matter():
 
 def test_temporal_omega_of_the_pair_is_the_mean_of_two_svds():
     settings = RISE.changed("test", channels={"reference": "average"})
-    hops, conditioned = Pipeline(SUBJECT.layout, load_setup(settings)).push(SUBJECT.read(0, 2000))
+    hops, conditioned = Pipeline(SUBJECT.layout, choose_model(settings)).push(SUBJECT.read(0, 2000))
     end = hops[-1].sample // 2 + 1
     window = conditioned.banded[end - settings.window.n_times : end]
     omegas = []

@@ -10,7 +10,7 @@ from rtcomplexity._detection.omega import OmegaStream, choose_focus
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.settings import Embedding
 from rtcomplexity._detection.window import SlidingWindow
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.simulation.subject import simulate
 
@@ -37,10 +37,10 @@ def test_an_hour_of_streaming_forgets_a_huge_artefact(average_reference, toleran
 
 
 def check_against_recomputation(recording, window):
-    pipeline = Pipeline(recording.layout, load_setup({"window": window}))
+    pipeline = Pipeline(recording.layout, choose_model({"window": window}))
     sfreq, montage = recording.layout.sfreq, pipeline.montage
     hops, conditioned = pipeline.push(recording.read(0, round(12 * sfreq)))
-    n_times = pipeline.setup.settings.window.n_times
+    n_times = pipeline.model.settings.window.n_times
     assert len(hops) == 1 + int((12 - window["length"]) / window["hop"])
     for number, hop in enumerate(hops):
         start = int(number * window["hop"] * 125 + 0.5)
@@ -77,7 +77,7 @@ def test_focus_takes_a_local_source_and_not_a_noisy_electrode():
 
 def test_focus_does_not_flip_on_real_eeg(data_dir):
     recording = open_recording(data_dir / "eegmmidb" / "S001R03.edf")
-    hops, _ = Pipeline(recording.layout, load_setup()).push(recording.read(0, 19_000))
+    hops, _ = Pipeline(recording.layout, choose_model()).push(recording.read(0, 19_000))
     overlaps = [first.focus @ second.focus for first, second in pairwise(hops)]
     assert np.mean(np.array(overlaps) > 0.7) > 0.97
     assert max(np.square(hop.focus).max() for hop in hops) < 0.71
@@ -85,7 +85,7 @@ def test_focus_does_not_flip_on_real_eeg(data_dir):
 
 def test_hop_ends_are_known_in_advance():
     layout = Layout(173.61, ("C3", "C4"), ("", ""), ("", ""))
-    pipeline = Pipeline(layout, load_setup({"window": {"hop": 0.3}}))
+    pipeline = Pipeline(layout, choose_model({"window": {"hop": 0.3}}))
     ends = [hop.sample + 1 for hop in pipeline.push(noise(2, 2000))[0]]
     for position in range(ends[0], ends[-1]):
         assert position + pipeline.samples_until_hop(position) == min(

@@ -10,7 +10,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._live import messages
 from rtcomplexity._live.streams import Stream
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import choose_model, fitted_to
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.session.files import Identity
 from rtcomplexity._recordings.session.reader import find_part
@@ -166,5 +166,5 @@ def test_a_misspelt_exclusion_in_the_settings_is_refused():
     with pytest.raises(InputError, match="No channel P9"):
         Pipeline(
             SUBJECT.layout,
-            Choice.of({"channels": {"exclude": ["P9"]}}).fitted_to(SUBJECT.layout).setup,
+            fitted_to(choose_model({"channels": {"exclude": ["P9"]}}), SUBJECT.layout),
         )

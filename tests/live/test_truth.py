@@ -4,7 +4,7 @@ import pytest
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._live.messages import ChooseTruth, Incoming, Tally, TrueOnset
 from rtcomplexity._live.truth import RunningTally, Truth
-from rtcomplexity._model.matching import match
+from rtcomplexity._models.matching import match
 from rtcomplexity._recordings.simulation.subject import simulate
 
 

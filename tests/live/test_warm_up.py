@@ -10,7 +10,7 @@ from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._live.detector.warm_up import warm_up
 from rtcomplexity._live.truth.emg_monitor import EmgMonitor
 from rtcomplexity._live.truth.running_tally import RunningTally
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._core.layout import Layout
 import numpy as np
 
@@ -18,12 +18,12 @@ def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 
-setup = load_setup(model=sys.argv[1])
-warm_up(setup)
-before, names = loaded(), tuple(setup.model.ch_names)
+model = choose_model(model=sys.argv[1])
+warm_up(model)
+before, names = loaded(), tuple(model.model.ch_names)
 noise = np.random.default_rng(0).standard_normal((len(names), 500 * 60))
 noise[:, 5000:5003] = noise[:, 9000:9900] = np.nan
-Pipeline(Layout(500, names, ("eeg",) * len(names), ("",) * len(names)), setup).push(noise)
+Pipeline(Layout(500, names, ("eeg",) * len(names), ("",) * len(names)), model).push(noise)
 list(EmgMonitor(500).push(noise[0], 0))
 RunningTally().count()
 assert loaded() == before, loaded() - before

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rtcomplexity._detection.firing import Event
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.session.files import Identity, LogEntry
 from rtcomplexity._recordings.session.writer import SessionWriter
@@ -26,11 +26,11 @@ def save(folder, *identities, layout=SUBJECT.layout, samples=None, exclude=("Fp1
     if samples is None:
         samples = SUBJECT.read(0, SUBJECT.n_times).astype("f")
         samples[NAMES.index("Cz")] = 7
-    settings = load_setup().settings.changed("the test", channels={"exclude": exclude})
+    settings = choose_model().settings.changed("the test", channels={"exclude": exclude})
     session, kept = SessionWriter(folder), np.delete(np.arange(samples.shape[1]), LOST)
     for number, identity in enumerate(identities or [Identity("P1", "2", "Füße heben")]):
         part = session.begin_part(Source("amp", layout, samples.dtype, True), "bci", 0.0, identity)
-        part.add_detector(0.0, "paper", replace(load_setup(), settings=settings), 0.05)
+        part.add_detector(0.0, replace(choose_model(), settings=settings), 0.05)
         part.xdf.add_samples(samples.T[kept] + number, 100 + kept / 250)
         session.note_first_samples()
         for time, label in [(3, "movement"), (4, "n/a"), (5, "@cue"), (6, "a\tb"), (7, "42")]:

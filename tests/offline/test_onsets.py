@@ -7,7 +7,7 @@ from support.subjects import samples, subject, with_samples, write_fif
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
-from rtcomplexity._model.matching import Rule, match
+from rtcomplexity._models.matching import Rule, match
 from rtcomplexity._offline.onsets import from_emg, look_cued, open_labelled
 from rtcomplexity._recordings.labelled import LabelledRecording
 

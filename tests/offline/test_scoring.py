@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from rtcomplexity._model.matching import PAPER_RULE, match
+from rtcomplexity._models.matching import PAPER_RULE, match
 from rtcomplexity._offline.scoring import MarkersAndOnsets, score
 
 TIMES = st.lists(st.integers(0, 120), max_size=20).map(lambda ticks: np.sort(ticks) / 4)

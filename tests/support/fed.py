@@ -12,7 +12,7 @@ from rtcomplexity._live.input.inlet import Block
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.watchers import Mailbox, Watchers
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._recordings.simulation.subject import simulate
 from support.live import PATIENCE, Watched, unique_name
@@ -75,7 +75,7 @@ class Fed(Watched):
 def fed_run(config=EAGER, model=None, *, window=False, connect=True, **options):
     watchers, options = Watchers(), RunOptions(name=unique_name(), **options)
     mailbox = watchers.add(Mailbox(unwanted=(messages.Signal,)))
-    run = Runner(options, Choice.of(config, model), watchers, _EMPTY_NETWORK)
+    run = Runner(options, choose_model(config, model), watchers, _EMPTY_NETWORK)
     if window:
         run.expect_window()
     with run:

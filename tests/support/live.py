@@ -18,8 +18,7 @@ from rtcomplexity._live.replay import Player
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Mailbox, Watchers
-from rtcomplexity._model.choice import Choice
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.simulation.scenario import Scenario
 
 # Only a failing test waits this long. It allows for compiling every kernel on a busy machine.
@@ -102,11 +101,11 @@ class Watched:
 
 
 @contextmanager
-def live_run(stream, setup=None, window=False, **options):
+def live_run(stream, model=None, window=False, **options):
     """A run in this process. The keywords are the fields of `RunOptions`."""
     watchers, options = Watchers(), RunOptions(stream, **{"name": unique_name(), **options})
     mailbox = watchers.add(Mailbox(unwanted=(messages.Signal,)))
-    run = Runner(options, Choice(setup or load_setup()), watchers, Finder())
+    run = Runner(options, model or choose_model(), watchers, Finder())
     if window:
         run.expect_window()
     with run:

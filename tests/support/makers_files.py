@@ -28,21 +28,21 @@ def write_bci2000(path, counts, states, parameters, data_format="int16"):
 
 def write_neuroscan(path, counts, sfreq, names, events, width, n_declared):
     """A count is 0.5 µV. `events` are (sample, code) pairs."""
-    setup = bytearray(b"Version 3.0".ljust(900, b"\0"))
+    model = bytearray(b"Version 3.0".ljust(900, b"\0"))
     start, frame = 900 + 75 * len(names), width * len(names)
-    struct.pack_into("<H4xH", setup, 370, len(names), sfreq)
-    struct.pack_into("<i", setup, 864, n_declared)
-    struct.pack_into("<i", setup, 886, start + frame * counts.shape[1])
+    struct.pack_into("<H4xH", model, 370, len(names), sfreq)
+    struct.pack_into("<i", model, 864, n_declared)
+    struct.pack_into("<i", model, 886, start + frame * counts.shape[1])
     for index, name in enumerate(names):
         electrode = bytearray(name.encode().ljust(75, b"\0"))
         struct.pack_into("<ff", electrode, 19, np.cos(index) * (9 + index), np.sin(index) * 9)
         struct.pack_into("<f8xf", electrode, 59, 102.4, 1.0)
-        setup += electrode
+        model += electrode
     table = b"".join(
         struct.pack("<HBBl11x", code, 0, 0, start + frame * (sample + 1)) for sample, code in events
     )
     samples = counts.T.astype(f"<i{width}").tobytes()
-    path.write_bytes(setup + samples + struct.pack("<Bll", 2, len(table), 0) + table)
+    path.write_bytes(model + samples + struct.pack("<Bll", 2, len(table), 0) + table)
     return path
 
 

@@ -11,17 +11,17 @@ from PyQt5.QtWidgets import QApplication, QMessageBox
 
 from rtcomplexity._core.channels import MOTOR_GRID
 from rtcomplexity._live import messages
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 
 
 def started(**changes):
-    setup = load_setup()
+    model = choose_model()
     names = changes.get("ch_names", list(MOTOR_GRID))
     pair = ["C3", "C4"] if "C3" in names else names[:2]
     usual = messages.Started(
         *("amplifier", False, 250.0, names, ["EMG"], "microvolts", pair, names),
-        *(list(setup.columns), 4.0, 1.0, "omega_spatiotemporal", False, 0.05),
-        *(setup.settings.model_dump(mode="json"), "paper", [], "", 0.05, [], []),
+        *(list(model.columns), 4.0, 1.0, "omega_spatiotemporal", False, 0.05),
+        *(model.settings.model_dump(mode="json"), "paper", [], "", 0.05, [], []),
     )
     return replace(usual, **changes)
 

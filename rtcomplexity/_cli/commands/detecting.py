@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 @click.argument("file", type=options.PATH)
 @options.config
 @options.model
+@options.decider
 @options.pair
 @options.sfreq
 @options.labels
@@ -25,6 +26,7 @@ def detect_command(
     file: Path,
     config: str | None,
     model: Path | None,
+    decider: str | None,
     pair: tuple[str, ...] | None,
     sfreq: float | None,
     labels: tuple[str, ...] | None,
@@ -35,14 +37,15 @@ def detect_command(
     It writes events.tsv, traces.tsv and quality.tsv. A session is detected as it was live, unless
     --config or --model says otherwise. Its later parts go to part-2 and so on, as in the session.
     """
+    from rtcomplexity._cli.deciders import model_or_decider
     from rtcomplexity._offline.detecting import open_runs
     from rtcomplexity._offline.tables import write_results
 
-    runs = open_runs(file, config, model, pair, sfreq, labels)
+    runs = open_runs(file, config, model_or_decider(model, decider), pair, sfreq, labels)
     for run in runs:
         run.check_repeatable()
     if runs[0].saved_detectors:
-        names = dict.fromkeys(name for run in runs for name in run.names)
+        names = dict.fromkeys(each.title for run in runs for _, each in run.models)
         logger.info("Using the session's own settings and detectors: %s.", ", ".join(names))
         if runs[0].session and not runs[0].session.info.from_start:
             logger.info("It began in mid-run, so the events can differ from the live ones.")
@@ -60,13 +63,14 @@ def detect_command(
     if totals.n_flagged == totals.n_hops:
         logger.warning("Every hop was flagged; quality.tsv says why. Try another --pair.")
     else:
-        advise(runs[-1].setups[-1][1])
+        advise(runs[-1].models[-1][1])
 
 
 @click.command("view")
 @click.argument("file", type=options.PATH, metavar="FILE|DIR")
 @options.config
 @options.model
+@options.decider
 @options.pair
 @options.sfreq
 @options.labels
@@ -84,6 +88,7 @@ def view_command(
     file: Path,
     config: str | None,
     model: Path | None,
+    decider: str | None,
     pair: tuple[str, ...] | None,
     sfreq: float | None,
     labels: tuple[str, ...] | None,
@@ -103,6 +108,7 @@ def view_command(
             f"`view` needs a window, but {problem}\n"
             "`rtcomplexity detect` and `rtcomplexity evaluate --out DIR` work without one."
         )
+    from rtcomplexity._cli.deciders import model_or_decider
     from rtcomplexity._gui.notices import overheard_warnings
     from rtcomplexity._gui.review.loading import Review
     from rtcomplexity._offline.detecting import open_runs
@@ -112,8 +118,10 @@ def view_command(
         onsets = None
         if events or events_file or emg:
             onsets = OnsetSource(events or (), emg, [events_file] if events_file else [])
-        runs = open_runs(file, config, model, pair, sfreq, labels)
-        as_live = bool(runs[0].session) and not (config or model or pair or sfreq or labels)
+        runs = open_runs(file, config, model_or_decider(model, decider), pair, sfreq, labels)
+        as_live = bool(runs[0].session) and not (
+            config or model or decider or pair or sfreq or labels
+        )
         with seconds_bar(sum(run.recording.duration for run in runs), file.name) as bar:
             review = Review(runs, as_live, onsets, bar.update)
     review.show(warnings)
@@ -130,27 +138,35 @@ def view_command(
 @options.false_per_minute
 @options.max_latency
 @options.channels
+@options.decider
 @options.config
 @options.pair
 @options.sfreq
 @options.labels
 @click.option("--out", type=options.PATH, required=True, metavar="MODEL.json", help="The model.")
-def calibrate_command(files: tuple[Path, ...], out: Path, **keywords: Any) -> None:
+def calibrate_command(
+    files: tuple[Path, ...], out: Path, decider: str | None, **keywords: Any
+) -> None:
     """Fit a personal detector to a few minutes of movement and rest.
 
     Give one person's recordings, with 30 or more movements and a minute of rest. It prints the
     cross-validated result to expect. Use the model with `run --model` or `detect --model`.
     """
     from rtcomplexity._api.calibration import calibrate
-    from rtcomplexity._model.file import check_destination
+    from rtcomplexity._cli.deciders import new_decider
+    from rtcomplexity._detection.model import check_destination
 
     check_destination(out)
+    keywords["decider"] = decider and new_decider(decider)
     say_each_once()
     given = {name: value for name, value in keywords.items() if value is not None}
     with share_bar("Calibrating") as progress:
         model = calibrate(files, **given, progress=progress)
     model.save(out)
-    click.echo(printable(f"{model.expected.table}\n\n{model.summary}\n\nThe model is in {out}."))
+    usage = f" Use it with --model {out} --decider {decider}." if decider else ""
+    click.echo(
+        printable(f"{model.expected.table}\n\n{model.summary}\n\nThe model is in {out}.{usage}")
+    )
     if not model.beats_chance:
         logger.warning("This model does not beat chance. Its markers may mean nothing.")
 
@@ -171,6 +187,7 @@ def calibrate_command(files: tuple[Path, ...], out: Path, **keywords: Any) -> No
 )
 @options.config
 @options.model
+@options.decider
 @click.option(
     "--cross-validate",
     is_flag=True,
@@ -186,7 +203,7 @@ def calibrate_command(files: tuple[Path, ...], out: Path, **keywords: Any) -> No
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--out", type=options.PATH, metavar="DIR", help="Write report.html and result.json.")
 def evaluate_command(
-    files: tuple[Path, ...], as_json: bool, out: Path | None, **keywords: Any
+    files: tuple[Path, ...], as_json: bool, out: Path | None, decider: str | None, **keywords: Any
 ) -> None:
     """Score a detector against true onsets, and say whether it beats chance.
 
@@ -195,7 +212,12 @@ def evaluate_command(
     is scored as it was detected live, and any other file with the dip test.
     """
     from rtcomplexity._api.calibration import evaluate
+    from rtcomplexity._cli.deciders import model_or_decider, new_decider
 
+    if decider and keywords["cross_validate"]:
+        keywords["decider"] = new_decider(decider)
+    else:
+        keywords["model"] = model_or_decider(keywords["model"], decider)
     say_each_once()
     with share_bar("Scoring") as progress:
         result = evaluate(files, **keywords, progress=progress)

@@ -25,6 +25,7 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
 @click.option("--stream", metavar="NAME", help="The EEG stream's name or id, if there are several.")
 @options.config
 @options.model
+@options.decider
 @options.pair
 @options.sfreq
 @options.labels
@@ -75,6 +76,7 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
 def run_command(
     config: str | None,
     model: Path | None,
+    decider: str | None,
     pair: tuple[str, ...] | None,
     headless: bool,
     local: bool,
@@ -88,24 +90,30 @@ def run_command(
 
     finder = Finder()  # it searches while the rest loads
 
+    from rtcomplexity._cli.deciders import model_or_decider
     from rtcomplexity._cli.running import run_live
     from rtcomplexity._live.options import RunOptions
     from rtcomplexity._live.watchers import Watchers
-    from rtcomplexity._model.choice import Choice
+    from rtcomplexity._models.loading import choose_model
 
     run_options = RunOptions.of(**named)
-    choice = Choice.of(config, model, pair)
-    advise(choice.setup)
-    run_live(run_options, choice, finder, Watchers(), headless=headless)
+    chosen = choose_model(config, model_or_decider(model, decider), pair)
+    advise(chosen)
+    run_live(run_options, chosen, finder, Watchers(), headless=headless)
 
 
 @click.command("demo")
 @options.config
 @options.model
+@options.decider
 @options.headless
 @options.duration
 def demo_command(
-    config: str | None, model: Path | None, headless: bool, duration: float | None
+    config: str | None,
+    model: Path | None,
+    decider: str | None,
+    headless: bool,
+    duration: float | None,
 ) -> None:
     """Run the detector on a simulated person. It needs no hardware.
 
@@ -121,19 +129,20 @@ def demo_command(
 
     finder = Finder()
 
+    from rtcomplexity._cli.deciders import model_or_decider
     from rtcomplexity._cli.running import run_live
     from rtcomplexity._live.options import DEFAULT_NAME, RunOptions
     from rtcomplexity._live.output.outlets import free_name
     from rtcomplexity._live.replay import simulated_stream
     from rtcomplexity._live.watchers import Watchers
-    from rtcomplexity._model.choice import Choice
+    from rtcomplexity._models.loading import choose_model
 
-    choice, watchers = Choice.of(config, model), Watchers()
-    advise(choice.setup)
+    chosen, watchers = choose_model(config, model_or_decider(model, decider)), Watchers()
+    advise(chosen)
     with simulated_stream(watchers) as stream:
         name = free_name(finder, DEFAULT_NAME)
         run_options = RunOptions(stream, name=name, duration=duration, is_demo=True)
-        run_live(run_options, choice, finder, watchers, headless=headless)
+        run_live(run_options, chosen, finder, watchers, headless=headless)
 
 
 @click.command("replay")

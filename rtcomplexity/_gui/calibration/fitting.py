@@ -66,7 +66,7 @@ class CalibrationJob:
 
     def _calibrate(self) -> Outcome:
         from rtcomplexity._api.recordings import counting_seconds
-        from rtcomplexity._model.training.options import CalibrationOptions
+        from rtcomplexity._models.calibration import CalibrationOptions
         from rtcomplexity._offline import wording
         from rtcomplexity._offline.calibration import fit_and_validate
 
@@ -97,11 +97,11 @@ class CalibrationJob:
 
 def settings_to_fit_with(started: Started) -> "Settings":
     """Keep the user's settings, but not the band and the window that a built-in detector needs."""
-    from rtcomplexity._model.choice import Choice
+    from rtcomplexity._models.loading import choose_model, following
 
-    in_use = Choice.of(started.settings)
+    in_use = choose_model(started.settings)
     is_built_in = started.detector in BUILT_IN_DETECTORS
-    return (Choice.of().following(in_use) if is_built_in else in_use).setup.settings
+    return (following(choose_model(), in_use) if is_built_in else in_use).settings
 
 
 def _open_source(source: CalibrationSource) -> list["LabelledRecording"]:

@@ -102,10 +102,9 @@ def channel_sets(history: History) -> dict[str, list[int]]:
     started, names = history.started, history.ch_names
     everything = list(range(len(names)))
     pair, spatial = ([names.index(n) for n in some] for some in (started.pair, started.spatial))
-    sets = {
-        f"All {len(names)} channels" if names[1:] else names[0]: everything,
-        " and ".join(started.pair): pair,
-    }
+    sets = {f"All {len(names)} channels" if names[1:] else names[0]: everything}
+    if pair:
+        sets[" and ".join(started.pair)] = pair
     if len(names) > _MOST_LEGIBLE:
         used = list(dict.fromkeys(spatial + pair))
         if len(used) > _MOST_LEGIBLE:

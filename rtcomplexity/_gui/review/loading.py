@@ -19,8 +19,8 @@ from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._gui.signal_store import Rows
 from rtcomplexity._gui.theme import start_application
 from rtcomplexity._live import messages
-from rtcomplexity._live.messages import MarkerMade, NoteAdded, Started
-from rtcomplexity._model.matching import match
+from rtcomplexity._live.messages import MarkerMade, NoteAdded
+from rtcomplexity._models.matching import match
 from rtcomplexity._offline.detecting import OfflineRun, Progress, live_stretches
 from rtcomplexity._offline.onsets import OnsetSource
 from rtcomplexity._offline.scoring import MarkersAndOnsets, Score, score
@@ -73,7 +73,7 @@ class Review:
 def _load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress) -> History:
     """With `as_live`, the markers, traces and log are those that the session saved."""
     first, seconds = runs[0], runs[-1].offset + runs[-1].recording.duration
-    started = _describe(first, Pipeline(first.recording.layout, first.setups[0][1]))
+    started = _describe(first, Pipeline(first.recording.layout, first.models[0][1]))
     _check_room(len(started.ch_names), seconds)
     history = History(started, seconds)
     for run in runs:
@@ -87,11 +87,11 @@ def _load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress)
 
 
 def _detect(history: History, run: OfflineRun, as_live: bool, progress: Progress) -> None:
-    starts = {id(setup): run.offset + time for time, setup in run.setups}
+    starts = {id(model): run.offset + time for time, model in run.models}
     current, position, n_filled = None, 0, 0
     for pipeline, hops, conditioned, _ in run.pieces(progress):
         if pipeline is not current:
-            current, start, n_filled = pipeline, starts[id(pipeline.setup)], 0
+            current, start, n_filled = pipeline, starts[id(pipeline.model)], 0
             position = max(history.signal.n_times, round(start * SFREQ))
             if start:
                 history.add(messages.DetectorChanged(start, _describe(run, pipeline)))
@@ -112,19 +112,15 @@ def _detect(history: History, run: OfflineRun, as_live: bool, progress: Progress
 
 
 def _describe(run: OfflineRun, pipeline: Pipeline) -> messages.Started:
-    number = next(n for n, (_, setup) in enumerate(run.setups) if setup is pipeline.setup)
+    number = next(n for n, (_, model) in enumerate(run.models) if model is pipeline.model)
     is_simulated = bool(run.session and run.session.info.simulated)
-    started = messages.Started.of(pipeline, run.recording.name, is_simulated, run.names[number])
+    started = messages.Started.of(pipeline, run.recording.name, is_simulated)
     if run.saved_detectors and run.saved_detectors[number].is_unsaved:
-        return _with_unsaved_decider(started, run, number)
+        # Of a user's code, the session knows only the threshold that it began with.
+        levels = (value for time, value in run.thresholds if time >= run.models[number][0])
+        level = next(levels, math.nan)
+        return replace(started, threshold=level, default_threshold=level)
     return started
-
-
-def _with_unsaved_decider(started: Started, run: OfflineRun, number: int) -> Started:
-    """Describe a decider that was Python code, of which the session has only the scores."""
-    levels = (value for time, value in run.thresholds if time >= run.setups[number][0])
-    level = next(levels, math.nan)
-    return replace(started, calibrated=True, threshold=level, default_threshold=level, summary=[])
 
 
 def _restore_live_record(history: History, run: OfflineRun) -> None:
@@ -199,4 +195,4 @@ def _judged(made: Sequence[Mark], onsets: Floats) -> list[Mark]:
 
 
 def _was_fitted_to(run: OfflineRun, truth: LabelledRecording) -> bool:
-    return any(truth.fingerprint in setup.method.fingerprints for _, setup in run.setups)
+    return any(truth.fingerprint in model.fingerprints for _, model in run.models)

@@ -13,7 +13,7 @@ import pylsl
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import MARKER_LAYOUT, OUR_SOURCE, Layout
-from rtcomplexity._detection.setup import Setup
+from rtcomplexity._detection.model import Model
 from rtcomplexity._live.input.inlet import CONNECTION_ERRORS
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.streams import Finder, Stream, StreamHeader, describe_stream
@@ -28,17 +28,17 @@ _PATIENCE = 1.0  # s for a twin to show that it is still there
 class Outlets:
     """``PREFIX-events``, ``PREFIX-traces`` and, for a window's cues, ``PREFIX-cues``."""
 
-    def __init__(self, prefix: str, source: str, setup: Setup) -> None:
+    def __init__(self, prefix: str, source: str, model: Model) -> None:
         self.prefix, self.source = prefix, source
         self.events: pylsl.StreamOutlet = self._open("events", "Markers", "string", MARKER_LAYOUT)
         self.cues: pylsl.StreamOutlet | None = None
         self._trace_layout: Layout | None = None
         self.traces: pylsl.StreamOutlet = None
-        self.fit_traces(setup)
+        self.fit_traces(model)
 
-    def fit_traces(self, setup: Setup) -> None:
+    def fit_traces(self, model: Model) -> None:
         """Open the trace outlet, or open it anew if a model has changed its rate."""
-        if (layout := setup.trace_layout) != self._trace_layout:
+        if (layout := model.trace_layout) != self._trace_layout:
             if self._trace_layout:
                 # liblsl can crash if an outlet is closed while it sends, so the old one lingers.
                 threading.Timer(_FLUSH_SECONDS, [self.traces].clear).start()

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.firing import Event, Marker
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import HopResult, Pipeline
-from rtcomplexity._detection.setup import Setup
 from rtcomplexity._live.messages import MarkerMade, RawSignal, Signal, Trace, channel_names
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.output.gate import Gate
@@ -189,7 +189,7 @@ class Outputs:
     def __init__(
         self,
         options: RunOptions,
-        setup: Setup,
+        model: Model,
         finder: Finder,
         watchers: Watchers,
         note: Callable[[Entry, str], None],
@@ -201,7 +201,7 @@ class Outputs:
             undo.callback(self.triggers.close)
             self.triggers.use(options.triggers)
             refuse_taken_name(finder, options.name)
-            self.outlets = Outlets(options.name, source_prefix(options), setup)
+            self.outlets = Outlets(options.name, source_prefix(options), model)
             undo.callback(self.outlets.close)
             self.recorder = Recorder(options.name, options.identity, armed, watchers)
             if options.out:

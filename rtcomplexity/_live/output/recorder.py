@@ -87,7 +87,7 @@ class Recorder:
         for recording in self._active.values():
             recording.part = None
 
-    def open_parts(self, source: Source, detectors: SwitchingPipeline, name: str) -> None:
+    def open_parts(self, source: Source, detectors: SwitchingPipeline) -> None:
         """Make sure that each recording has a part for the samples that are about to come."""
         for recording in self._active.values():
             if recording.part is None:
@@ -95,7 +95,7 @@ class Recorder:
                 recording.part = part = recording.session.begin_part(
                     source, self._prefix, time, self.identity
                 )
-                part.add_detector(time, name, pipeline.setup, pipeline.threshold)
+                part.add_detector(time, pipeline.model, pipeline.threshold)
                 part.add_entry(LogEntry(time, 0, "armed" if self._armed else "disarmed", "start"))
                 for channel in self._emg:
                     part.add_entry(LogEntry(time, 0, "emg", channel))

@@ -36,15 +36,15 @@ _AN_EVENT = re.compile(r"NUMBER_LIST START_LIST.*\n\s*\d")
 
 def open_neuroscan(path: Path) -> Recording:
     with path.open("rb") as file:
-        setup = file.read(_SETUP_BYTES)
-    if len(setup) < _SETUP_BYTES or not _is_plausible(setup):
+        model = file.read(_SETUP_BYTES)
+    if len(model) < _SETUP_BYTES or not _is_plausible(model):
         raise InputError(
             f"{path} begins as neither Neuroscan's nor ANT Neuro's .cnt does. If another program "
             "wrote it, export it from there as EDF."
         )
-    (n_channels,) = struct.unpack_from("<H", setup, _N_CHANNELS_AT)
-    (n_declared,) = struct.unpack_from("<i", setup, _N_TIMES_AT)
-    (events_at,) = struct.unpack_from("<I", setup, _EVENT_TABLE_AT)
+    (n_channels,) = struct.unpack_from("<H", model, _N_CHANNELS_AT)
+    (n_declared,) = struct.unpack_from("<i", model, _N_TIMES_AT)
+    (events_at,) = struct.unpack_from("<I", model, _EVENT_TABLE_AT)
     check_size(path.name, n_channels, 1.0)
     start, size = _SETUP_BYTES + _ELECTRODE_BYTES * n_channels, path.stat().st_size
     is_huge = size >= _LARGEST_POSITION
@@ -72,10 +72,10 @@ def open_neuroscan(path: Path) -> Recording:
     return mne_raw.as_recording(path, raw, is_cut_off=is_cut_off)
 
 
-def _is_plausible(setup: bytes) -> bool:
+def _is_plausible(model: bytes) -> bool:
     """Other programs write the format too, and not all of them fill in its version."""
-    (n_channels,) = struct.unpack_from("<H", setup, _N_CHANNELS_AT)
-    return setup.startswith(b"Version") or 0 < n_channels <= MAX_CHANNELS
+    (n_channels,) = struct.unpack_from("<H", model, _N_CHANNELS_AT)
+    return model.startswith(b"Version") or 0 < n_channels <= MAX_CHANNELS
 
 
 def _sample_width(path: Path, start: int, n_channels: int, n_bytes: int) -> int:

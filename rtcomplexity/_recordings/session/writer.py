@@ -12,8 +12,8 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.text import Cell, tsv_line
 from rtcomplexity._core.version import __version__
 from rtcomplexity._detection.firing import Event
+from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import shifted
-from rtcomplexity._detection.setup import Setup
 from rtcomplexity._recordings.session import files
 from rtcomplexity._recordings.session.files import Delivery, Identity, LogEntry, SavedEvent
 from rtcomplexity._recordings.session.spool import Spool
@@ -60,20 +60,20 @@ class PartWriter:
         text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
         self._spool.replace(self._folder / files.SESSION, text.encode("utf-8", "replace"))
 
-    def add_detector(self, time: float, name: str, setup: Setup, threshold: float) -> None:
+    def add_detector(self, time: float, model: Model, threshold: float) -> None:
         """Every detector of a part must have the same columns."""
         self._n_detectors = number = self._n_detectors + 1
         if number == 1:
-            self._add_row(files.TRACES, setup.columns, essential=True)
-        settings = tomli_w.dumps(setup.settings.model_dump(mode="json"))
+            self._add_row(files.TRACES, model.columns, essential=True)
+        settings = tomli_w.dumps(model.settings.model_dump(mode="json"))
         self._add_text(files.of_detector(files.SETTINGS, number), settings, essential=True)
-        model = files.UNSAVED_MODEL if setup.model else files.NO_MODEL
-        if setup.model and (text := setup.model.to_json()):
+        kept = files.UNSAVED_MODEL if model.method.is_code else files.NO_MODEL
+        if not model.method.is_code and (text := model.to_json()):
             self._add_text(files.of_detector(files.MODEL, number), text, essential=True)
-            model = files.SAVED_MODEL
-        self._add_row(files.DETECTORS, (time - self.start, name, model), essential=True)
+            kept = files.SAVED_MODEL
+        self._add_row(files.DETECTORS, (time - self.start, model.title, kept), essential=True)
         self.add_threshold(time, threshold)
-        self.xdf.fit_traces(setup.trace_layout)
+        self.xdf.fit_traces(model.trace_layout)
 
     def add_threshold(self, time: float, value: float) -> None:
         # Every digit is kept, so that `detect` compares with the very same number.

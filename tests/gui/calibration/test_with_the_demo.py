@@ -14,7 +14,7 @@ from rtcomplexity._live.replay import simulated_stream
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Mailbox, Watchers
-from rtcomplexity._model.choice import Choice
+from rtcomplexity._models.loading import choose_model
 
 
 @pytest.mark.parametrize("onsets", ["emg", "markers", "cues", "keys"])
@@ -40,7 +40,7 @@ def test_from_a_fresh_stream_to_a_personal_detector(qtbot, tmp_path, onsets):
         qtbot.waitUntil(frame, timeout=180_000)
 
     with simulated_stream(watchers, speed=60) as stream:
-        run = Runner(RunOptions(stream, name=prefix), Choice.of(), watchers, Finder())
+        run = Runner(RunOptions(stream, name=prefix), choose_model(), watchers, Finder())
         run.expect_window()
         cue_client, window = Client(f"{prefix}-cues"), LiveWindow(run.submit)
         open_window(qtbot, window).folder = tmp_path

@@ -19,7 +19,7 @@ from rtcomplexity._core.shipped import shipped_files
 from rtcomplexity._live import messages
 from rtcomplexity._live.input.receiver import RateMeter
 from rtcomplexity._live.streams import Finder, eeg_candidates
-from rtcomplexity._model.loading import load_setup
+from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.session.writer import SessionWriter
 from rtcomplexity._recordings.simulation.scenario import load_source
@@ -131,7 +131,7 @@ def test_a_sender_that_went_silent_is_replaced_by_its_successor():
 )
 def test_markers_stay_in_local_time_whatever_the_senders_clock(scenario, message, caplog):
     name = unique_name()
-    with live_run(name, load_setup("short-window")) as live:
+    with live_run(name, choose_model("short-window")) as live:
         client = Client(f"{live.prefix}-traces")
         started = pylsl.local_clock()
         with playing(SUBJECT, name, **scenario):
@@ -221,8 +221,8 @@ def test_a_slow_measure_never_delays_a_marker(monkeypatch):
     def slow_measure(*_):
         return float(wait_until(lambda: len(released)))
 
-    name, setup = unique_name(), load_setup({"measures": {"sample_entropy": {}}})
-    with live_run(name, setup) as live:
+    name, model = unique_name(), choose_model({"measures": {"sample_entropy": {}}})
+    with live_run(name, model) as live:
         monkeypatch.setattr("rtcomplexity._detection.traces.TraceMeter.measure", slow_measure)
         markers, traces = Client(f"{live.prefix}-events"), Client(f"{live.prefix}-traces")
         with playing(SUBJECT, name, 40):
@@ -252,7 +252,7 @@ def send(outlet, n_samples, first_stamp=None):
 def test_half_second_bursts_stamped_on_arrival_lose_nothing(tmp_path, caplog):
     name = unique_name()
     outlet = amplifier(name)
-    with live_run(name, load_setup("short-window"), out=tmp_path) as live:
+    with live_run(name, choose_model("short-window"), out=tmp_path) as live:
         assert outlet.wait_for_consumers(PATIENCE)
         start = pylsl.local_clock()
         for number, burst in enumerate(np.split(SAMPLES[:1000], 8)):
@@ -269,7 +269,7 @@ def test_half_second_bursts_stamped_on_arrival_lose_nothing(tmp_path, caplog):
 def test_single_lost_samples_are_counted_and_detect_repeats_the_run(cli, tmp_path):
     name, session = unique_name(), tmp_path / "session"
     outlet, kept = amplifier(name), np.delete(np.arange(2500), [300, 301, 777, 1500, 2222])
-    with live_run(name, load_setup("short-window"), out=session) as live:
+    with live_run(name, choose_model("short-window"), out=session) as live:
         assert outlet.wait_for_consumers(PATIENCE)
         outlet.push_chunk(SAMPLES[kept], (pylsl.local_clock() - 10 + kept / 250).tolist())
         live.wait_for_samples(len(kept))
@@ -305,7 +305,7 @@ def test_a_namesake_that_appears_later_is_never_taken_for_our_sender(caplog):
 def test_stamps_that_start_over_begin_a_new_part_and_are_not_moved(tmp_path):
     name = unique_name()
     outlet = amplifier(name)
-    with live_run(name, load_setup("short-window"), out=tmp_path) as live:
+    with live_run(name, choose_model("short-window"), out=tmp_path) as live:
         assert outlet.wait_for_consumers(PATIENCE)
         traces = Client(f"{live.prefix}-traces")
         send(outlet, 2500, first_stamp=pylsl.local_clock())

@@ -1,1 +1,0 @@
-"""The calibrated detector: its features, its training, its file and its decider."""

@@ -1,1 +1,0 @@
-"""Fitting the general model. Nothing here is needed to run it."""

@@ -1,1 +1,0 @@
-"""Running models of format version 1. A change here would change what users' files mean."""

@@ -1,0 +1,415 @@
+"""The calibrated model: a matched filter for each kind of feature, at each of several delays.
+
+Each delay's match asks whether a movement began that long ago, and the best one counts.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from rtcomplexity._core.arrays import Bools, Floats, Ints
+from rtcomplexity._core.errors import listing
+from rtcomplexity._detection.bad_channels import Tracking
+from rtcomplexity._detection.decider import Decision, Hop
+from rtcomplexity._detection.firing import Firing
+from rtcomplexity._detection.model import Method, Model
+from rtcomplexity._detection.training import Piece, Replayed, Training
+from rtcomplexity._models import storage
+from rtcomplexity._models.calibration import CalibrationOptions, apart_from, blocks, evenly
+from rtcomplexity._models.classes import Classes, fit_classes
+from rtcomplexity._models.covariance import shrunk
+from rtcomplexity._models.features import (
+    HOP,
+    HOPS_A_STEP,
+    STEP,
+    TRACKING,
+    Batch,
+    FeatureStream,
+    Frames,
+    measure_frames,
+)
+from rtcomplexity._models.resemblance import Profile, ResemblanceWatch
+from rtcomplexity._models.rhythms import Patterns, fit_rhythms
+from rtcomplexity._models.slow import Projection, fit_slow
+from rtcomplexity._models.streaming import History
+from rtcomplexity._models.templates import Taps
+from rtcomplexity._models.thresholds import (
+    Allowance,
+    AllowanceStream,
+    Background,
+    choose_threshold,
+    crossing,
+)
+
+Spatial = Projection | Patterns
+
+
+class Kind(NamedTuple):
+    """A kind of feature."""
+
+    title: str  # its name for users
+    fit: Callable[[Training[Frames], CalibrationOptions], tuple[Spatial, Floats, Floats]]
+    usual_rise: float  # of its match at a movement in most people, in standard deviations
+    follows_cues: bool  # what it shows after a cue is mostly the response to the cue itself
+
+
+# By their names in the model file.
+KINDS = {
+    "slow": Kind("slow potential", fit_slow, 1.5, follows_cues=True),
+    "rhythms": Kind("μ and β rhythms", fit_rhythms, 1.0, follows_cues=False),
+}
+_ALLOWANCE = "recent activity"
+_MOST_LAGS = 160
+
+
+@dataclass(frozen=True)
+class MixtureSettings:
+    prior_movements: int = 10  # of the person's own that each kind's usual rise is worth
+    shrinkage: float = 0.2  # of the kinds' covariance, which few independent hops tell
+    hops_for_spread: int = 4000  # more would only take longer
+    hops_for_mixture: int = 20_000
+    # Every further delay is a further chance of a false marker. So one short of the longest is
+    # used only if it finds this share of the movements by itself, and only the earliest few are.
+    good_enough: float = 0.7
+    most_early: int = 3
+    jitter: int = 4  # hops by which a movement's peak may miss its delay
+    reaction: int = 6  # steps after a cue in which a match would come from the movement before
+
+
+_SETTINGS = MixtureSettings()
+
+
+class MatchedFilter(NamedTuple):
+    """The part of a model that reads one kind of feature."""
+
+    spatial: Spatial
+    weights: Floats  # (n_delays, n_lags, n_series), the oldest hop first
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MatchedFilters(Method):
+    name: str = "calibrated model"
+    hop: float = HOP
+    options: CalibrationOptions = field(default_factory=CalibrationOptions)
+    filters: Mapping[str, MatchedFilter] = field(default_factory=dict)  # the strongest kind first
+    delays: tuple[float, ...] = ()  # seconds after an onset
+    allowance: Allowance = field(default_factory=Allowance)
+    classes: Classes | None = None
+    profile: Profile = field(default_factory=dict)  # of the calibration's signal
+
+    @property
+    def firing(self) -> Firing:
+        return crossing(HOP)
+
+    @property
+    def tracking(self) -> Tracking:
+        return TRACKING
+
+    def start(self, ch_names: Sequence[str]) -> None:
+        titles = [KINDS[kind].title for kind in self.filters]
+        self.features = (*titles, *[_ALLOWANCE] * bool(self.allowance.size))
+        self._stream = FeatureStream(len(ch_names))
+        self._watch = ResemblanceWatch(self.profile, self.threshold)
+        self._granted, self._series = AllowanceStream(self.allowance, HOP), History(_MOST_LAGS)
+        self._likeness = History(_MOST_LAGS)
+
+    def decide_each(self, hops: Sequence[Hop]) -> Iterator[Decision]:
+        for batch in self._stream.push(hops):
+            decisions = self._decide(batch, batch.usable.can_decide.nonzero()[0])
+            self._watch.compare(batch.reading)
+            self.mismatch = self._watch.mismatch
+            can_decide, flags = batch.usable.can_decide.tolist(), batch.usable.blocked_by.tolist()
+            for can, flagged in zip(can_decide, flags, strict=True):
+                yield next(decisions) if can else Decision(math.nan, flagged=flagged)
+
+    def measure(self, pieces: Iterable[Piece], n_hops: int) -> Frames:
+        return measure_frames(pieces, n_hops, len(self.ch_names))
+
+    def calibrate(self, training: Training[Frames]) -> "MatchedFilters":
+        """Fit to the clean hops. All that follows the filters is set on held-out blocks of them."""
+        options, kinds = self.options, _allowed_kinds(self.options)
+        mixed, mixtures, gains = _mix(training, _held_out_matches(training, options), options)
+        rows = _choose_delays(training, mixed, options)
+        shares = np.maximum(gains[rows].sum(axis=0), 0)
+        shares /= max(shares.sum(), 1e-12)
+        fitted, filters = [matched for matched, _ in _fit_filters(training, options)], {}
+        for index in (ranking := np.argsort(-shares, kind="stable")):
+            weights = fitted[index].weights * mixtures[:, index, np.newaxis, np.newaxis]
+            filters[kinds[index]] = fitted[index]._replace(weights=weights[rows])
+        held_out = mixed[:, rows].astype(np.float64)
+        threshold, allowance = choose_threshold(training, held_out, self.firing, options)
+        return replace(
+            self,
+            filters=filters,
+            delays=tuple((options.delays[rows] * STEP).round(3).tolist()),
+            threshold=threshold,
+            allowance=allowance,
+            classes=fit_classes(training, options.delays),
+            profile=calibration_profile(training.measured, reads_slow="slow" in kinds),
+            feature_shares={KINDS[kinds[i]].title: shares.item(i) for i in ranking},
+            electrode_shares=_electrode_shares(filters.values(), shares[ranking], self.ch_names),
+        )
+
+    def replay(self, training: Training[Frames], wanted: Bools) -> Replayed:
+        series, replayed = self._reduce(training.measured), Replayed.blank(len(wanted))
+        for own in training.recordings():
+            hops = own.start + np.flatnonzero(training.can_decide[own])
+            if wanted[hops].any():
+                by_delay = self._parts(series, hops).sum(axis=2)
+                matches = by_delay.max(axis=1)
+                replayed.scores[hops] = matches + self.allowance.over(matches, HOP)
+                replayed.delays[hops] = np.take(self.delays, by_delay.argmax(axis=1))
+        if self.classes:
+            above = np.flatnonzero(replayed.scores > self.threshold)
+            likeness = self.classes.patterns.apply(training.measured)
+            replayed.labels[above] = self.classes.names_at(likeness, above)
+        return replayed
+
+    def describe(self) -> list[str]:
+        first, last = self.delays[0], self.delays[-1]
+        when = f"{last:.2f}" if first == last else f"{first:.2f} to {last:.2f}"
+        ignored = "It ignores the slow potential, which after a cue is mostly a response to it."
+        return [
+            f"It reads {listing(self.ch_names)}, and decides {when} s after an onset.",
+            *self.allowance.describe(),
+            *[ignored] * ("slow" not in self.filters),
+        ]
+
+    def stored(self, model: Model) -> "StoredMatchedFilters":
+        filters = {
+            kind: storage.as_lists(**spatial._asdict(), weights=weights)
+            for kind, (spatial, weights) in self.filters.items()
+        }
+        classes = None
+        if self.classes:
+            names, patterns, biases, n_lags = self.classes
+            classes = storage.as_lists(
+                **patterns._asdict(), names=names, biases=biases, n_lags=n_lags
+            )
+        return StoredMatchedFilters.of(
+            model,
+            delays=self.delays,
+            allowance=self.allowance._asdict(),
+            electrode_shares=self.electrode_shares,
+            profile=self.profile,
+            kinds=tuple(filters),
+            rhythms=filters.pop("rhythms", None),
+            channel_filters=filters,
+            classes=classes,
+        )
+
+    @cached_property
+    def _taps(self) -> Taps:
+        """An output for each delay and kind, which has zeros for the other kinds' series."""
+        weights = [matched.weights for matched in self.filters.values()]
+        joined = np.concatenate(weights, axis=2)
+        owners = np.repeat(np.arange(len(weights)), [each.shape[2] for each in weights])
+        is_own = owners == np.arange(len(weights))[:, np.newaxis, np.newaxis]
+        return Taps.of((joined[:, np.newaxis] * is_own).reshape(-1, *joined.shape[1:]))
+
+    def _reduce(self, frames: Frames) -> Floats:
+        """Return the series that are remembered of frames, (n_hops, n_series), with no NaN left."""
+        return np.concatenate(
+            [each.spatial.apply(frames) for each in self.filters.values()], axis=1
+        )
+
+    def _parts(self, series: Floats, hops: Ints) -> Floats:
+        """Return what each kind adds to the match, shape (n_hops, n_delays, n_kinds)."""
+        return self._taps.slide(series, hops).reshape(-1, len(self.delays), len(self.filters))
+
+    def _decide(self, batch: Batch, hops: Ints) -> Iterator[Decision]:
+        """Remember a batch's frames, and decide at some of them."""
+        rows = hops + _MOST_LAGS
+        labels: Sequence[str | None] = [None] * len(hops)
+        parts = self._parts(self._series.push(self._reduce(batch.frames)), rows)
+        if self.classes:
+            likeness = self._likeness.push(self.classes.patterns.apply(batch.frames))
+            labels = self.classes.names_at(likeness, rows)
+        if "slow" in self.filters:
+            slow = list(self.filters).index("slow")
+            for match in parts[batch.ends_step[hops], -1, slow].tolist():
+                self._watch.follow_sign(match)
+        best = parts.sum(axis=2).argmax(axis=1)
+        parts = parts[np.arange(len(hops)), best]
+        granted = self._granted.push(parts.sum(axis=1))
+        return (
+            Decision(
+                sum(own) + extra,
+                label,
+                self.delays[delay],
+                contributions=dict(zip(self.features, (*own, extra), strict=False)),
+            )
+            for own, extra, label, delay in zip(
+                parts.tolist(), granted, labels, best.tolist(), strict=True
+            )
+        )
+
+
+def calibration_profile(frames: Frames, reads_slow: bool) -> Profile:
+    """A high-pass filter is of no concern to a model that does not read the slow potential."""
+    ignored = {"common_slow"} if reads_slow else {"common_slow", "drift"}
+    return {name: ends for name, ends in frames.profile.items() if name not in ignored}
+
+
+def _allowed_kinds(options: CalibrationOptions) -> list[str]:
+    return [name for name, kind in KINDS.items() if not (options.cued and kind.follows_cues)]
+
+
+def _held_out_matches(
+    training: Training[Frames], options: CalibrationOptions
+) -> NDArray[np.float32]:
+    """Return each block's matches by filters fitted to the others, (n_hops, n_delays, n_kinds)."""
+    shape = len(training.times), len(options.delays), len(_allowed_kinds(options))
+    matches = np.zeros(shape, np.float32)
+    for block in blocks(training, training.is_clean):
+        others = apart_from(training, block, options.look_back)
+        hops = np.flatnonzero(block & training.can_decide)
+        for index, (matched, series) in enumerate(_fit_filters(others, options)):
+            series[~training.is_clean] = 0.0
+            matches[hops, :, index] = Taps.of(matched.weights).slide(series, hops)
+    return matches
+
+
+def _fit_filters(
+    training: Training[Frames], options: CalibrationOptions
+) -> Iterator[tuple[MatchedFilter, Floats]]:
+    """Yield each kind's filter and series. At every delay, the background's match deviates by 1."""
+    background = Background(training, evenly(training.is_clean, _SETTINGS.hops_for_spread))
+    for kind in _allowed_kinds(options):
+        spatial, weights, series = KINDS[kind].fit(training, options)
+        matches = Taps.of(weights).slide(series * training.is_clean[:, np.newaxis], background.hops)
+        spread = np.maximum(background.of(matches).std(axis=0), 1e-9)
+        yield MatchedFilter(spatial, weights / spread[:, np.newaxis, np.newaxis]), series
+
+
+def _mix(
+    training: Training[Frames], held_out: NDArray[np.float32], options: CalibrationOptions
+) -> tuple[Floats, Floats, Floats]:
+    """Return the mixed matches, each kind's weight, and what it adds at a movement, by delay.
+
+    This is a linear discriminant with no negative weight, so a useless kind does no harm.
+    """
+    from scipy.optimize import nnls
+
+    mixtures, gains = np.zeros((2, *held_out.shape[1:]))
+    usual = np.array([KINDS[kind].usual_rise for kind in _allowed_kinds(options)])
+    hops = evenly(training.can_decide, _SETTINGS.hops_for_mixture)
+    background = Background(training, hops)
+    for row, delay in enumerate(options.delays):
+        at_movements, at_controls = (
+            held_out[_decidable(training, events + HOPS_A_STEP * delay), row]
+            for events in (training.onset_hops, training.control_hops)
+        )
+        at_cue = np.maximum(at_controls.sum(axis=0) / max(1, len(at_controls)), 0)
+        rise = at_movements.sum(axis=0) / max(1, len(at_movements)) - at_cue
+        residuals = background.of(held_out[hops, row])
+        covariance = residuals.T @ residuals / max(1, len(hops)) + 1e-9 * np.eye(len(rise))
+        trust = [len(at_movements), _SETTINGS.prior_movements]
+        expected = np.average([rise, usual], axis=0, weights=trust)
+        root = np.linalg.cholesky(shrunk(covariance, _SETTINGS.shrinkage))
+        # If nothing rises, the small constant leaves an even mixture, which scores at chance.
+        mixture = nnls(root.T, np.linalg.solve(root, expected))[0] + 1e-6
+        mixtures[row] = mixture / np.sqrt(mixture @ covariance @ mixture)
+        gains[row] = mixtures[row] * rise
+    return np.einsum("tdk,dk->td", held_out, mixtures.astype(np.float32)), mixtures, gains
+
+
+def _decidable(training: Training[Frames], hops: Ints) -> Ints:
+    return hops[training.can_decide[hops]]
+
+
+def _choose_delays(training: Training[Frames], mixed: Floats, options: CalibrationOptions) -> Ints:
+    """Return rows of the delays: the earliest few that are good enough, and the longest."""
+    onsets = _decidable(training, training.onset_hops)
+    # Which movement it is shows later than that there is one, so classes wait for the longest.
+    if any(training.classes) or not len(onsets):
+        return np.array([len(options.delays) - 1])
+    background = Background(training, np.flatnonzero(training.can_decide))
+    around = onsets[:, np.newaxis] + np.arange(-_SETTINGS.jitter, _SETTINGS.jitter + 1)
+    early: list[int] = []
+    for row, delay in enumerate(options.delays[:-1]):
+        if len(early) == _SETTINGS.most_early or (options.cued and delay < _SETTINGS.reaction):
+            continue
+        peaks = mixed[around + HOPS_A_STEP * delay, row].max(axis=1)
+        level = np.maximum(np.quantile(peaks, 1 - _SETTINGS.good_enough), 0)
+        if background.crossings_a_minute(mixed[:, row], level) <= options.false_per_minute:
+            early.append(row)
+    return np.array([*early, len(options.delays) - 1])
+
+
+def _electrode_shares(
+    filters: Iterable[MatchedFilter], kind_shares: Floats, ch_names: Sequence[str]
+) -> dict[str, float]:
+    """Return how much of the match each electrode carries, or nothing if it never rises."""
+    energies = [spatial.energy_by_channel(weights) for spatial, weights in filters]
+    shares = kind_shares @ np.array([energy / (energy.sum() or 1.0) for energy in energies])
+    total = shares.sum()
+    return dict(zip(ch_names, (shares / total).tolist(), strict=True)) if total else {}
+
+
+class _StoredSlow(storage.StoredProjection):
+    weights: tuple[storage.Matrix, ...]
+
+
+class _StoredRhythms(storage.StoredPatterns):
+    weights: tuple[storage.Matrix, ...]
+
+
+class _StoredClasses(storage.StoredPatterns):
+    names: tuple[Annotated[str, Field(min_length=1)], ...]
+    biases: storage.Vector
+    n_lags: int = Field(ge=1, le=_MOST_LAGS)
+
+    def classes(self) -> Classes:
+        return Classes(self.names, self.spatial(), np.array(self.biases), self.n_lags)
+
+
+class StoredMatchedFilters(storage.StoredPersonal):
+    """A calibrated model's file, at version 2."""
+
+    format: Literal["rtcomplexity-model"] = "rtcomplexity-model"
+    format_version: Literal[2] = 2
+    delays: storage.Delays
+    allowance: storage.StoredAllowance
+    electrode_shares: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
+    profile: dict[str, tuple[storage.Number, storage.Number]] = Field(default_factory=dict)
+    kinds: tuple[str, ...] = Field(min_length=1, max_length=len(KINDS))
+    channel_filters: dict[str, _StoredSlow] = Field(default_factory=dict)
+    rhythms: _StoredRhythms | None = None
+    classes: _StoredClasses | None = None
+
+    def load(self) -> Model:
+        parts = {kind: self._parts()[kind] for kind in self.kinds}
+        return self.model(
+            MatchedFilters,
+            filters={k: MatchedFilter(p.spatial(), np.array(p.weights)) for k, p in parts.items()},
+            delays=self.delays,
+            allowance=self.allowance.allowance(),
+            classes=self.classes.classes() if self.classes else None,
+            profile=self.profile,
+            electrode_shares=self.electrode_shares,
+        )
+
+    def _parts(self) -> dict[str, Any]:
+        return {"slow": self.channel_filters.get("slow"), "rhythms": self.rhythms}
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        n_channels, n_lags = len(self.ch_names), 0
+        for kind in self.kinds:
+            if (part := self._parts().get(kind)) is None:
+                raise ValueError(f"'{kind}' is among the kinds, but is missing. Calibrate again.")
+            what = f"the {kind} filter"
+            n_lags = n_lags or min(storage.row_length(part.weights), _MOST_LAGS)
+            shape = len(self.delays), n_lags, part.check(what, n_channels)
+            storage.check_shapes(part, what, {"weights": shape})
+        if self.classes:
+            each = (self.classes.check("the classes", n_channels),)
+            storage.check_shapes(self.classes, "the classes", {"names": each, "biases": each})
+        return self

@@ -1,0 +1,217 @@
+"""The matched filter for the μ and β rhythms.
+
+The tangent space is already white, so the best pattern is the mean change itself. Its course is
+much the same in everyone, a fall that lasts, so the person's own course only refines that step.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats, Ints
+from rtcomplexity._detection.training import Span, Training
+from rtcomplexity._models import templates
+from rtcomplexity._models.calibration import CalibrationOptions, evenly
+from rtcomplexity._models.covariance import as_matrices, as_vectors, of_eigenvalues
+from rtcomplexity._models.features import HOPS_A_STEP, N_BANDS, STEP, Frames
+from rtcomplexity._models.slow import LEAST_SHARE_LEFT
+from rtcomplexity._models.templates import LEAD_STEPS, LEAST_COVERAGE
+
+
+@dataclass(frozen=True)
+class RhythmFitSettings:
+    """Times are seconds from the onset. The pattern is the change from before it to after it."""
+
+    before_start: float = -2.4  # as far back as a template reaches
+    fall_time: float = 0.5  # that the rhythms take to fall, which belongs to neither side
+    lasting_start: float = 0.6  # after a cue, the person has reacted by then
+    lasting_earliest_end: float = 2.0
+    lasting_overrun: float = 0.4  # beyond the longest delay, since a frame looks back so long
+    # Without a cue the rhythms can fall before the movement, and may rebound soon after it.
+    self_paced_spans: tuple[Span, ...] = ((-0.4, 0.8), (0.2, 1.4))
+    pooling: float = 0.2  # from each neighbouring band, which shares sources but not noise
+    least_reliability: float = 0.05  # so that a pattern remains where no band is reliable
+    sharpening: float = 1.3  # the power of its eigenvalues, which favours its few sources
+    limit: float = 1.8  # standard deviations at which a band levels off, so that none rules alone
+    fall_steps: int = 3  # from the start of the span until the frames show the whole fall
+    # A short span after the fall needs as much from before it. A long one says more by its level.
+    weight_before: float = 0.68
+    own_share: float = 0.2  # of the person's own course in the weights, beside the usual step
+    temporal_shrinkage: float = 0.5  # strong, or whitening in time would stress the noise
+    hops_for_usual: int = 4000  # more would only take longer
+
+
+_SETTINGS = RhythmFitSettings()
+NO_LIMITS = np.full(N_BANDS, 1e9)
+# Spreading a step's weight so gives every hop, and so every band, the same say.
+_SPREAD = np.convolve(np.ones(HOPS_A_STEP), np.ones(N_BANDS))
+# So many hops' vectors fit in the processor's cache.
+_HOPS_A_PIECE = 250
+
+
+class Patterns(NamedTuple):
+    """Reduces the rhythms to their likeness to a few patterns."""
+
+    mean: Floats  # (n_bands, n_entries)
+    patterns: Floats  # (n_bands, n_patterns, n_entries)
+    limits: Floats  # (n_bands,): the size at which a likeness levels off
+
+    def apply(self, frames: Frames) -> Floats:
+        """Return each hop's likeness in its own band, shape (n_hops, n_patterns)."""
+        likeness = np.empty((len(frames.band), self.patterns.shape[1]))
+        for start in range(0, len(likeness), _HOPS_A_PIECE):
+            hops = slice(start, start + _HOPS_A_PIECE)
+            likeness[hops] = self._likeness(frames.rhythms(hops), frames.band[hops])
+        limits = self.limits[frames.band, np.newaxis]
+        return limits * np.tanh(likeness / limits)
+
+    def energy_by_channel(self, weights: Floats) -> Floats:
+        return (as_matrices(self.patterns) ** 2).sum(axis=(0, 1, 2))
+
+    def _likeness(self, vectors: Floats, bands: Ints) -> Floats:
+        changes, patterns = (vectors - self.mean[bands])[:, np.newaxis], self.patterns[bands]
+        likeness = np.vecdot(patterns, changes)
+        if len(holed := np.isnan(likeness[:, 0]).nonzero()[0]):
+            # A missing entry counts as usual, and the rest are scaled up to keep the spread.
+            changes, patterns = changes[holed], patterns[holed]
+            is_missing, energies = np.isnan(changes), patterns**2
+            share_left = 1 - (energies * is_missing).sum(axis=2) / (energies.sum(axis=2) + 1e-300)
+            known = np.vecdot(patterns, np.where(is_missing, 0.0, changes))
+            likeness[holed] = known / np.sqrt(np.maximum(share_left, LEAST_SHARE_LEFT))
+        return likeness
+
+
+class EventMeans(NamedTuple):
+    """A summary of some events, each of which has a vector in every band."""
+
+    n_events: int
+    mean: Floats  # (n_bands, n_entries)
+    scatter: Floats  # (n_bands,): the sum of the squared distances from the mean
+
+    @classmethod
+    def of(cls, vectors: Floats) -> "EventMeans":
+        mean = vectors.sum(axis=0) / max(1, len(vectors))
+        return cls(len(vectors), mean, ((vectors - mean) ** 2).sum(axis=(0, 2)))
+
+    @property
+    def noise(self) -> Floats:
+        """The energy that chance adds to the mean in each band."""
+        return self.scatter / max(1, self.n_events * (self.n_events - 1))
+
+    @property
+    def reliability(self) -> Floats:
+        """The share of the mean's energy that is not noise, shape (n_bands, 1)."""
+        return np.maximum(0, 1 - self.noise / ((self.mean**2).sum(axis=1) + 1e-30))[:, np.newaxis]
+
+    @property
+    def clarity(self) -> float:
+        """The energy of the mean over that of the differences between the events."""
+        if self.n_events < 2:
+            return 0.0
+        return float(self.n_events * (self.mean**2).sum() / (self.scatter.sum() + 1e-30))
+
+
+def event_vectors(
+    training: Training[Frames], events: Ints, span: Span, before: Span = (0.0, 0.0)
+) -> Floats:
+    """Return each event's mean over a span, less that over `before`, if both are mostly clean.
+
+    The shape is (n_events, n_bands, n_entries).
+    """
+    after, earlier = (events[:, None] + np.arange(*map(training.n_hops, s)) for s in (span, before))
+    is_known = np.ones(len(events), bool)
+    for hops in (after, earlier):
+        is_known &= training.is_clean[hops].sum(axis=1) >= LEAST_COVERAGE * hops.shape[1]
+    vectors = [
+        _band_means(training, own) - _band_means(training, own_earlier)
+        for own, own_earlier in zip(after[is_known], earlier[is_known], strict=True)
+    ]
+    return np.reshape(vectors, (-1, N_BANDS, training.measured.packed_rhythms.shape[1]))
+
+
+def lasting_span(delays: Ints) -> Span:
+    """Return the seconds from an onset in which a movement that is held shows."""
+    end = float(delays[-1]) * STEP + _SETTINGS.lasting_overrun
+    return _SETTINGS.lasting_start, max(_SETTINGS.lasting_earliest_end, end)
+
+
+def fit_rhythms(
+    training: Training[Frames], options: CalibrationOptions
+) -> tuple[Patterns, Floats, Floats]:
+    """Return the patterns, their weights in time, and the series that they make of all frames."""
+    frames, clean, delays = training.measured, training.is_clean, options.delays
+    spans = [lasting_span(delays), *(() if options.cued else _SETTINGS.self_paced_spans)]
+    changes = {each: _changes(training, training.onset_hops, each) for each in spans}
+    span = max(spans, key=lambda each: changes[each].clarity)
+    pattern = _pattern(changes[span], _changes(training, training.control_hops, span))
+    usual = _band_means(training, evenly(clean, _SETTINGS.hops_for_usual))
+    unlimited = Patterns(usual, pattern[:, np.newaxis], NO_LIMITS)
+    likeness = unlimited.apply(frames)
+    powers = np.bincount(frames.band[clean], likeness[clean, 0] ** 2, N_BANDS)
+    limits = _SETTINGS.limit * np.sqrt(powers * N_BANDS / max(1, clean.sum())) + 1e-9
+    series = limits[frames.band, None] * np.tanh(likeness / limits[frames.band, None])
+
+    all_bands = np.convolve(series[:, 0] * clean, np.ones(N_BANDS))[: len(series), np.newaxis]
+    course = _course(training, all_bands, delays)
+    own = templates.matched_weights(
+        all_bands[::HOPS_A_STEP], course, delays, _SETTINGS.temporal_shrinkage
+    )
+    share = _SETTINGS.own_share
+    weights = share * _unit(own) + (1 - share) * _unit(_usual_weights(delays, span))
+    return unlimited._replace(limits=limits), templates.by_hop(weights, delays, _SPREAD), series
+
+
+def _band_means(training: Training[Frames], hops: Ints) -> Floats:
+    """Average the clean hops of each band. A bad channel's entries count as the baseline, 0."""
+    frames = training.measured
+    counted = (frames.band[hops] == np.arange(N_BANDS)[:, np.newaxis]) & training.is_clean[hops]
+    shares = counted / np.maximum(counted.sum(axis=1, keepdims=True), 1)
+    return shares @ frames.rhythms(hops, missing=0.0)
+
+
+def _changes(training: Training[Frames], events: Ints, span: Span) -> EventMeans:
+    before = _SETTINGS.before_start, min(0.0, span[0] - _SETTINGS.fall_time)
+    return EventMeans.of(event_vectors(training, events, span, before))
+
+
+def _pattern(movements: EventMeans, controls: EventMeans) -> Floats:
+    """Return each band's change at a movement, less what a cue alone surely does."""
+    if movements.n_events < 2:
+        return np.zeros(movements.mean.shape)
+    change = movements.mean
+    if controls.n_events >= 2:
+        change = change - controls.reliability**2 * controls.mean
+    pooling = np.eye(N_BANDS) + _SETTINGS.pooling * (np.eye(N_BANDS, k=1) + np.eye(N_BANDS, k=-1))
+    change = pooling @ (change * np.maximum(movements.reliability, _SETTINGS.least_reliability))
+
+    def sharpened(values: Floats) -> Floats:
+        sizes = np.abs(values)
+        return values * (sizes / (sizes.max() + 1e-30)) ** (_SETTINGS.sharpening - 1)
+
+    return as_vectors(of_eigenvalues(as_matrices(change), sharpened))
+
+
+def _course(training: Training[Frames], series: Floats, delays: Ints) -> Floats:
+    from scipy.ndimage import gaussian_filter1d
+
+    epochs = series[templates.epoch_hops(training, training.onset_hops, delays)]
+    return gaussian_filter1d(epochs.sum(axis=0) / max(1, len(epochs)), 1.0, axis=0, mode="nearest")
+
+
+def _usual_weights(delays: Ints, span: Span) -> Floats:
+    """Return the mean after the fall, less some of the mean before it."""
+    weights = np.zeros((len(delays), LEAD_STEPS + delays[-1] + 1, 1))
+    (first, last), n_falling = (round(seconds / STEP) for seconds in span), _SETTINGS.fall_steps
+    for row, delay in enumerate(delays):
+        seen = weights[row, -(LEAD_STEPS + delay + 1) :]
+        stop = LEAD_STEPS + min(delay, last) + 1
+        start = min(LEAD_STEPS + first + n_falling, stop - n_falling)
+        n_after, n_before = stop - start, start - n_falling
+        seen[start:stop] = 1 / n_after
+        seen[:n_before] = -min(1, _SETTINGS.weight_before * np.sqrt(n_before / n_after)) / n_before
+    return weights
+
+
+def _unit(weights: Floats) -> Floats:
+    return weights / (np.linalg.norm(weights, axis=1, keepdims=True) + 1e-30)
