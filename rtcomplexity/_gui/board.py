@@ -8,7 +8,7 @@ from rtcomplexity._gui.history import History
 from rtcomplexity._gui.plots.stack import Plots, Shown
 from rtcomplexity._live.messages import Started
 
-_SIDE_WIDTH = 264  # pixels
+SIDE_WIDTH = 264  # pixels
 
 
 class Board(QWidget):
@@ -22,7 +22,7 @@ class Board(QWidget):
         self._map_title = theme.Label("Electrode weights in temporal Ω", 12)
 
         side = QWidget()
-        side.setFixedWidth(_SIDE_WIDTH)
+        side.setFixedWidth(SIDE_WIDTH)
         panels = QVBoxLayout(side)
         panels.setContentsMargins(4, 6, 8, 0)
         panels.setSpacing(6)

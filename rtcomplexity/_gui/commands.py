@@ -54,12 +54,14 @@ class Commands:
         action.setIconText(text)
         self.toolbar.addAction(action)
 
-    def add_stepper(self, title: str, less: Command, more: Command, width: int = 0) -> theme.Label:
-        """Add − and + buttons, and return the label for the value between them."""
+    def add_stepper(
+        self, title: str, less: Command, more: Command, widest: str = ""
+    ) -> theme.Label:
+        """Add − and + buttons, and return the label between them, which has room for `widest`."""
         self.toolbar.addWidget(theme.Label(f"  {title} ", colour=theme.MUTED))
         value = theme.Label()
         value.setAlignment(theme.CENTRE)
-        value.setFixedWidth(width)
+        value.setFixedWidth(value.fontMetrics().horizontalAdvance(widest))
         self.add_button(self.add(None, less), "−")
         self.toolbar.addWidget(value)
         self.add_button(self.add(None, more), "+")

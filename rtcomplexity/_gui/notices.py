@@ -41,21 +41,30 @@ class Notices(QWidget):
         self._button.setStyleSheet("padding: 1px 6px;")
         self._button.clicked.connect(self.log.show)
         self._n_warnings, self._held_until = 0, 0.0
+        self._warned_of = self._news = ""
         layout = QHBoxLayout(self)
         layout.setContentsMargins(8, 2, 8, 2)
         layout.addWidget(self.line, 1)
         layout.addWidget(self._button)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, about: str = "") -> None:
+        """Show a warning until there is something newer, or what it is `about` is withdrawn."""
         self._n_warnings += 1
         self._button.setText(f"Messages ({wording.counted(self._n_warnings, 'warning')})")
         self._held_until = time.monotonic() + _WARNING_SECONDS
         self._show(self._logged(f"▲ {text}"), theme.YELLOW)
+        self._warned_of, self._news = about, ""
+
+    def withdraw(self, about: str) -> None:
+        """Take a warning off the line, since its cause is mended. It stays in the list."""
+        if about == self._warned_of:
+            self._held_until = 0.0
+            self._show(self._news, theme.MUTED)
 
     def inform(self, text: str) -> None:
-        entry = self._logged(text)
+        self._news = self._logged(text)
         if time.monotonic() > self._held_until:
-            self._show(entry, theme.MUTED)
+            self._show(self._news, theme.MUTED)
 
     def confirm(self, text: str) -> None:
         """Answer something that the operator has just done."""
@@ -67,6 +76,7 @@ class Notices(QWidget):
         return entry
 
     def _show(self, entry: str, colour: str) -> None:
+        self._warned_of = ""
         self.line.write(entry.replace("\n", " "), colour)
         self.line.setToolTip(wording.tooltip(entry))
 

@@ -86,7 +86,7 @@ class Window(QMainWindow):
             "Span",
             Command("Show less time", lambda: self._step_span(-1), "-"),
             Command("Show more time", lambda: self._step_span(1), "+ ="),
-            width=52,
+            widest=" 8.88 min ",
         )
         self._span_label.setText(wording.length(self.span))
         commands.add(None, Command("Go back", lambda: self.pan(-self.span / 10), "Left"))

@@ -17,6 +17,7 @@ BUILT_IN_DETECTORS = {
     "omega-rise": ("Ω rise", "It is uncalibrated, and misses most movements."),
     "general": ("General model", "It is fitted to other people, and is for hands, not feet."),
 }
+SHIPPED_MODELS = ("general",)
 WHY_WITHHELD = {"disarmed": "disarmed", "late": "too late", "too_soon": "too soon"}
 
 
@@ -51,7 +52,8 @@ def length(seconds: float) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    return f"{value:.{digits}g}".replace("-", "−") if math.isfinite(value) else "n/a"
+    """Format a reading. One that is not known is left blank."""
+    return f"{value:.{digits}g}".replace("-", "−") if math.isfinite(value) else ""
 
 
 def round_step(value: float, steps: int = 0) -> float:

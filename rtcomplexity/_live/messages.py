@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 # The labels on the cue outlet. The demo's subject follows them too.
 REST_BLOCK, CUED_BLOCK, SELF_PACED_BLOCK = "rest_block", "cued_block", "self_paced_block"
-KEY_PRESS_BLOCK = "key_press_block"
+KEY_PRESS_BLOCK, COUNTDOWN_BLOCK = "key_press_block", "countdown_block"
+HELPER_KEY, COUNTDOWN = "helper_key", "countdown"  # only near their movements
 CUE, KEY_PRESS, BLOCKS_END = "cue", "key_press", "blocks_end"
 CONTROL_CUE = "control_cue"  # looks like a cue, but asks for no movement
 
@@ -271,6 +272,7 @@ class Status:
     emg: str  # the channel that is the truth, if any
     emg_problem: str  # why it shows no movement, such as a dead lead
     truth_stream: str  # or else the marker stream that is, if any
+    is_demo: bool  # the run brings its own subject, so it needs no amplifier
 
 
 @dataclass(frozen=True)

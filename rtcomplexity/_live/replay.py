@@ -222,11 +222,12 @@ _MOVES_FREELY = {
     messages.REST_BLOCK: False,
     messages.CUED_BLOCK: False,
     messages.KEY_PRESS_BLOCK: False,
+    messages.COUNTDOWN_BLOCK: False,
     messages.SELF_PACED_BLOCK: True,
     messages.BLOCKS_END: True,
 }
 # The user's key press stands for the subject's own.
-_REACTION_SECONDS = {messages.CUE: 0.3, messages.KEY_PRESS: 0.0}
+_REACTION_SECONDS = {messages.CUE: 0.3, messages.KEY_PRESS: 0.0, messages.COUNTDOWN: 0.0}
 
 
 class _SubjectPlayer(Player):

@@ -144,6 +144,7 @@ class Runner:
             subject=recorder.identity.subject,
             session=recorder.identity.session,
             task=recorder.identity.task,
+            is_demo=self._options.is_demo,
         )
 
     def begin(self, source: Source) -> LiveDetector | None:

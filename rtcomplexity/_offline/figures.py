@@ -150,6 +150,15 @@ def potential_epochs(run: DetectorRun) -> dict[str, list[Floats]]:
     return epochs
 
 
+def pooled_potentials(result: Evaluation) -> dict[str, list[Floats]]:
+    """Return the `potential_epochs` of all the movements."""
+    pooled: dict[str, list[Floats]] = defaultdict(list)
+    for run in result.runs:
+        for name, epochs in ({} if run.labelled.is_rest else potential_epochs(run)).items():
+            pooled[name] += epochs
+    return pooled
+
+
 def _slow_part(channel: Floats, sfreq: float) -> Floats:
     known = np.flatnonzero(np.isfinite(channel))
     if not len(known):
@@ -178,10 +187,7 @@ def movement_figure(result: Evaluation) -> Figure:
 
 def _draw_potential(axes: Axes, result: Evaluation) -> None:
     runs = [run for run in result.runs if not run.labelled.is_rest]
-    pooled: dict[str, list[Floats]] = defaultdict(list)
-    for run in runs:
-        for name, epochs in potential_epochs(run).items():
-            pooled[name] += epochs
+    pooled = pooled_potentials(result)
     axes.axvline(0, color=GREY, linewidth=0.8)
     for (name, epochs), colour in zip(pooled.items(), (BLUE, GREEN, VERMILION), strict=False):
         draw_mean(axes, TIMES, epochs, colour, name)

@@ -122,7 +122,10 @@ def cautions(result: Evaluation) -> list[str]:
             "three or more recordings to tell even a good detector from chance."
         )
     if result.score.n_movements and not result.score.rest_minutes:
-        notes.append("There is no rest recording, so false markers at rest may be more frequent.")
+        notes.append(
+            "Every recording holds movements, so false markers at rest were not counted. "
+            "They may be more frequent."
+        )
     return notes
 
 

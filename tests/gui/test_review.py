@@ -79,7 +79,7 @@ def test_the_overview_and_the_keys_move_and_zoom(view, recording_file, qtbot):
     assert (plots.start, plots.stop) == pytest.approx((80, 90), abs=0.1)
     press(window, "A")
     assert (plots.start, plots.stop) == pytest.approx((0, 90), abs=0.1)
-    assert has_curve(lane_pixels(plots, plots.shown_lanes[2], 5, 88)).mean() > 0.95
+    assert has_curve(lane_pixels(plots, plots.shown_lanes[3], 5, 88)).mean() > 0.95
 
 
 def test_hits_false_markers_and_misses_follow_the_rule(view, recording_file, tmp_path):
@@ -100,6 +100,10 @@ def test_truth_from_annotations_and_from_emg_agree(view, recording_file):
     assert times(noted, "hit")
     onsets = times(noted, "onset", "missed")
     assert times(from_emg, "onset", "missed")[: len(onsets)] == pytest.approx(onsets, abs=0.1)
+    plots = from_emg.board.plots
+    assert plots.lanes.emg in plots.shown_lanes
+    drawn, _, in_burst = from_emg.history.emg.kept.T
+    assert np.interp(np.add(onsets[1:-1], 0.4), drawn, in_burst).all()
 
 
 def test_a_session_shows_what_was_sent_live(view, cli, tmp_path):

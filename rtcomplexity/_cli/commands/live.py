@@ -141,7 +141,7 @@ def demo_command(
     advise(chosen)
     with simulated_stream(watchers) as stream:
         name = free_name(finder, DEFAULT_NAME)
-        run_options = RunOptions(stream, name=name, duration=duration, is_demo=True)
+        run_options = RunOptions(stream, name=name, duration=duration, emg="EMG", is_demo=True)
         run_live(run_options, chosen, finder, watchers, headless=headless)
 
 

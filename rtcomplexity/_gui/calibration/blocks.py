@@ -18,38 +18,59 @@ from rtcomplexity._live.messages import CONTROL_CUE, CUE
 
 # Intervals and order are random so that nothing can be learned from their rhythm.
 _INTERVAL = (8.0, 12.0)  # seconds
-_ROUND = (CUE,) * 3 + (CONTROL_CUE,)
-_BRIEF_SECONDS, _HELD_SECONDS, _AFTER_LAST_CUE = 1.5, 4.0, 1.5
+_ROUNDS = {"cues": (CUE, CUE, CUE, CONTROL_CUE), "countdown": (messages.COUNTDOWN,)}
+_BRIEF_SECONDS, _AFTER_LAST_CUE = 1.5, 1.5
 _LEAD_IN = 8.0  # seconds in which to read the instruction
 _SHORTEST = 10.0  # seconds that a detector needs to settle, so a shorter take teaches nothing
 # The block's label waits for the recording's first samples, so that it falls among them.
 _LABEL_DELAY = 0.25  # seconds
-_BLOCK_LABELS = {"cues": messages.CUED_BLOCK, "keys": messages.KEY_PRESS_BLOCK}
-_OWN_ONSETS = {"cues": messages.CUE, "keys": messages.KEY_PRESS}
+_BLOCK_LABELS = {
+    "cues": messages.CUED_BLOCK,
+    "keys": messages.KEY_PRESS_BLOCK,
+    "countdown": messages.COUNTDOWN_BLOCK,
+}
+_OWN_ONSETS = {
+    "cues": messages.CUE,
+    "keys": messages.KEY_PRESS,
+    "helper": messages.HELPER_KEY,
+    "countdown": messages.COUNTDOWN,
+}
+# Seconds by which a helper, or somebody who follows a countdown, may miss the movement.
+_ONSETS_WITHIN = {"helper": 1.0, "countdown": 1.0}
 # The two cues look alike, so that only the movement differs in the EEG.
 _SIGNS = {CUE: "MOVE", CONTROL_CUE: "STAY"}
 
 
 class _CueSchedule:
-    """The cues of a recording of `seconds`. A movement that `is_held` lasts as long as its cue."""
+    """The cues or countdowns of a take of `seconds`. A held movement lasts as long as its cue."""
 
-    def __init__(self, seconds: float, is_held: bool) -> None:
-        self._shown_seconds = _HELD_SECONDS if is_held else _BRIEF_SECONDS
-        self._latest = seconds - self._shown_seconds - _AFTER_LAST_CUE
+    def __init__(self, plan: Plan, seconds: float) -> None:
+        self._labels = _ROUNDS.get(plan.onsets, ())
+        self._shown_seconds = plan.hold_seconds if plan.is_held else _BRIEF_SECONDS
+        # The rhythms' rebound after a release needs its time too.
+        self._hold = plan.hold_seconds * plan.at_release
+        self._latest = (
+            seconds * bool(self._labels) - self._shown_seconds - _AFTER_LAST_CUE - self._hold
+        )
         self._round: list[str] = []
         self._label, self._last, self._next = "", -math.inf, random.uniform(*_INTERVAL)
 
     def take_due(self, elapsed: float) -> str:
-        """Return the label of the cue that is to appear now, or nothing."""
-        if not self._next <= elapsed < self._latest:
+        """Return the label of the cue that is due now, or nothing."""
+        if not self._next <= min(elapsed, self._latest):
             return ""
-        self._round = self._round or random.sample(_ROUND, len(_ROUND))
+        self._round = self._round or random.sample(self._labels, len(self._labels))
         self._label, self._last = self._round.pop(), elapsed
-        self._next = elapsed + random.uniform(*_INTERVAL)
+        self._next = elapsed + self._hold + random.uniform(*_INTERVAL)
         return self._label
 
     def shown(self, elapsed: float) -> str:
         return self._label if elapsed < self._last + self._shown_seconds else ""
+
+    def countdown(self, elapsed: float) -> float:
+        """Return the seconds until the nearest cue, which are negative once it has passed."""
+        coming = self._next if self._next <= self._latest else math.inf
+        return min(coming - elapsed, self._last - elapsed, key=abs)
 
 
 class Take:
@@ -74,7 +95,7 @@ class Take:
         self._plan, self._seconds, self._send = plan, seconds, send
         self._labels: set[str] = set()  # those that marked an onset
         self._label_to_send = ""
-        self._cues = _CueSchedule(seconds * (plan.onsets == "cues" and not is_rest), plan.is_held)
+        self.cues = _CueSchedule(plan, 0 if is_rest else seconds)
 
     @property
     def is_over(self) -> bool:
@@ -85,10 +106,6 @@ class Take:
         return self.elapsed >= _SHORTEST
 
     @property
-    def shown_cue(self) -> str:
-        return self._cues.shown(self.elapsed)
-
-    @property
     def source(self) -> CalibrationSource:
         """Say how to read it. A movement during rest is labelled too, where that is possible."""
         plan, path = self._plan, str(self.folder)
@@ -97,7 +114,8 @@ class Take:
                 path, emg=plan.source if self.n_movements or not self.is_rest else ""
             )
         is_cued = plan.onsets == "cues" and not self.is_rest
-        return CalibrationSource(path, tuple(sorted(self._labels)), cued=is_cued)
+        within = 0.0 if self.is_rest else _ONSETS_WITHIN.get(plan.onsets, 0.0)
+        return CalibrationSource(path, tuple(sorted(self._labels)), "", is_cued, within)
 
     def receive(self, report: messages.Report) -> None:
         match report:
@@ -118,12 +136,12 @@ class Take:
         elif self._label_to_send and self.elapsed >= _LABEL_DELAY:
             self._send(messages.Cue(self._label_to_send))
             self._label_to_send = ""
-        elif cue := self._cues.take_due(self.elapsed):
+        elif cue := self.cues.take_due(self.elapsed):
             self._send(messages.Cue(cue))
 
     def press_key(self) -> None:
-        if self._plan.onsets == "keys" and self.has_begun and not self.is_rest:
-            self._send(messages.Cue(messages.KEY_PRESS))
+        if self._plan.onsets in ("keys", "helper") and self.has_begun and not self.is_rest:
+            self._send(messages.Cue(_OWN_ONSETS[self._plan.onsets]))
 
     def end(self) -> None:
         if self.has_begun:
@@ -276,18 +294,23 @@ def scene_of(blocks: Blocks) -> Scene:
         return Scene(text, "", is_prominent=True)
     instruction = _instruction(blocks.plan, take.is_rest)
     if take.has_begun:
-        return Scene(instruction, _SIGNS.get(take.shown_cue, CROSS))
+        if blocks.plan.onsets == "countdown":
+            return Scene(instruction, countdown=take.cues.countdown(take.elapsed))
+        return Scene(instruction, _SIGNS.get(take.cues.shown(take.elapsed), CROSS))
     return Scene(instruction, str(max(1, math.ceil(-take.elapsed))), is_prominent=True)
 
 
 def _instruction(plan: Plan, is_rest: bool) -> str:
+    held = f"for {plan.hold_seconds:g} seconds, " * plan.is_held
     if is_rest:
         action, pace = "Sit still and relax.", ""
     elif plan.onsets == "cues":
         when = "for as long as MOVE is shown" if plan.is_held else "when MOVE appears"
         action, pace = f"{plan.movement} {when}.", "Keep still when STAY appears. "
+    elif plan.onsets == "countdown":
+        action, pace = f"{plan.movement} {held}as the ring meets the circle.", ""
     else:
         key = ", and press the space bar as you do" * (plan.onsets == "keys")
-        action = f"{plan.movement} {'for 4 seconds, ' * plan.is_held}whenever you choose{key}."
+        action = f"{plan.movement} {held}whenever you choose{key}."
         pace = "Rest 5 to 10 seconds in between. "
     return f"{action}\n{pace}Keep your eyes on the cross."

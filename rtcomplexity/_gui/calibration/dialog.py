@@ -1,16 +1,15 @@
 """The operator's side of a calibration, from the plan to the new model."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QKeyEvent
 from PyQt5.QtWidgets import (
     QDialog,
-    QGridLayout,
     QHBoxLayout,
     QProgressBar,
-    QScrollArea,
     QStackedLayout,
     QVBoxLayout,
     QWidget,
@@ -19,6 +18,7 @@ from PyQt5.QtWidgets import (
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.calibration.blocks import Blocks, CalibrationBlock, scene_of
 from rtcomplexity._gui.calibration.fitting import CalibrationJob, Outcome
+from rtcomplexity._gui.calibration.result import ResultPage
 from rtcomplexity._gui.calibration.setup import SetupPage
 from rtcomplexity._gui.commands import Command
 from rtcomplexity._gui.dialogs import ask, push_button
@@ -30,7 +30,6 @@ from rtcomplexity._live import messages
 from rtcomplexity._recordings.session.files import fresh_path
 
 _LONGEST_WITHOUT_MOVEMENT = 30.0  # seconds, by which even a slow participant has moved
-_N_FIGURES = 4
 _WIDTH, _HIGH, _LOW = 820, 600, 290  # pixels
 
 
@@ -45,7 +44,7 @@ class CalibrationDialog(QDialog):
         self.setup, self.progress, self.result_page = (
             SetupPage(run),
             _ProgressPage(run),
-            _ResultPage(run),
+            ResultPage(run),
         )
         self._pages = QStackedLayout(self)
         self._pages.setSizeConstraint(QStackedLayout.SizeConstraint.SetNoConstraint)
@@ -126,18 +125,18 @@ class CalibrationDialog(QDialog):
         self._press(Qt.Key.Key_P)
 
     def _prompt(self, blocks: Blocks) -> None:
-        scene, presenter = scene_of(blocks), self._presenter
+        scene, is_recording = scene_of(blocks), blocks.take is not None
         self.progress.mirror.show_scene(scene)
-        if was_covered := presenter.covers_operator:
-            scene = scene._replace(hint=self.progress.hint)
-        presenter.prompt(scene, is_needed=blocks.take is not None)
-        if was_covered and not presenter.covers_operator:
-            self.activateWindow()
+        self._presenter.prompt(scene, is_needed=is_recording)
+        is_shared = is_recording and not self._presenter.screen.second_display
+        if is_shared != self.progress.is_shared:
+            self.progress.share(is_shared)
+            self._take_place()
 
     def _fit(self, blocks: Blocks) -> None:
         assert self._run.started
         if not self._fitting:
-            sources = self.setup.earlier.sources + blocks.sources
+            sources = self.setup.start_from.recordings + blocks.sources
             subject, started = self.setup.subject.text().strip(), self._run.started
             self._fitting = CalibrationJob(sources, blocks.plan, subject, started, blocks.folder)
         self.progress.show_fitting(self._fitting.progress)
@@ -151,17 +150,31 @@ class CalibrationDialog(QDialog):
         self._turn_to(self.progress)
 
     def _show(self, blocks: Blocks, outcome: Outcome) -> None:
+        if n_stray := sum(
+            t.n_movements for t in blocks.takes if t.is_rest and not t.source.is_rest
+        ):
+            stray = f"The rest held {wording.counted(n_stray, 'movement')}, so it is not rest."
+            outcome = replace(outcome, lines=(stray, *outcome.lines))
         self.outcome = outcome
-        self.result_page.show_outcome(outcome, blocks)
+        can_record_more = blocks.plan.n_movement_blocks > 0 and not blocks.problem
+        self.result_page.show_outcome(outcome, blocks.folder, can_record_more)
         self._turn_to(self.result_page)
 
     def _turn_to(self, page: QWidget) -> None:
         self._pages.setCurrentWidget(page)
-        self.resize(_WIDTH, _LOW if page is self.progress else _HIGH)
-        # The EEG and the EMG stay in sight above it while the blocks run.
-        place = self._window.geometry().bottomLeft()
-        self.move(place.x() + 170, max(0, place.y() - self.height() - 50))
+        self._take_place()
         self.setFocus()  # a late press of the space bar must not land on a button
+
+    def _take_place(self) -> None:
+        window = self._window.geometry()
+        if self.progress.is_shared:
+            self.setGeometry(window)
+            return
+        height = _LOW if self._pages.currentWidget() is self.progress else _HIGH
+        # The EEG and the EMG stay in sight above it while the blocks run.
+        self.setGeometry(
+            window.left() + 170, max(40, window.bottom() - height - 30), _WIDTH, height
+        )
 
 
 class CalibrationLauncher:
@@ -203,7 +216,10 @@ class CalibrationLauncher:
         return self.dialog
 
     def _open_to_add(self) -> None:
-        self._open().setup.earlier.wanted.setChecked(True)
+        self._open().setup.start_from.choose_model_in_use()
+
+    def _open_to_rest(self) -> None:
+        self._open().setup.goal.setCurrentIndex(1)
 
     def _close(self) -> None:
         if self.dialog:
@@ -234,18 +250,20 @@ class _ProgressPage(QWidget):
             buttons.addWidget(button)
         buttons.insertStretch(1)
         self.pause.setMinimumWidth(150)
+        self.is_shared = False
         layout = QVBoxLayout(self)
-        for widget in (self.title, self.state, self._bar, self.warning, self.mirror):
+        for widget in (self.title, self.state, self._bar, self.mirror, self.warning):
             layout.addWidget(widget, int(widget is self.mirror))
         layout.addLayout(buttons)
 
-    @property
-    def hint(self) -> str:
-        """A line for an operator whose display the participant's screen covers.
+    def share(self, is_shared: bool) -> None:
+        """On the participant's display only the buttons stay, and no number that changes.
 
-        It has no count, since the model would learn the response to a number that changes.
+        The model would learn the response to it.
         """
-        return f"P pauses.   {self.warning.text()}"
+        self.is_shared = is_shared
+        for widget in (self.title, self.state, self._bar):
+            widget.setHidden(is_shared)
 
     def control(self, blocks: Blocks) -> None:
         """Have the buttons act on the blocks."""
@@ -302,87 +320,3 @@ def _doubt(blocks: Blocks, current: CalibrationBlock) -> str:
     if not (block.is_rest or block.n_movements) and block.elapsed > _LONGEST_WITHOUT_MOVEMENT:
         return "No movement has been seen. Check the source of the onsets, and the instruction."
     return ""
-
-
-class _ResultPage(QWidget):
-    """A model that beats chance is put to use at once, and any other only on request."""
-
-    def __init__(self, run: WatchedRun) -> None:
-        super().__init__()
-        self._run = run
-        self._model: Path | None = None
-        self._is_switching = False
-        self.title = theme.Label(size=22)
-        self.details = theme.Label(wrap=True)
-        self.cautions = theme.Label(colour=theme.YELLOW, wrap=True)
-        self.state = theme.Label(size=15, wrap=True)
-        self._place = theme.Label(size=12, colour=theme.MUTED, wrap=True)
-        self.more = push_button("Record more movements")
-        self.use_anyway = push_button("Use it anyway", self._use_model)
-        self.done = push_button("Close")
-        self._figures = [
-            (theme.Label(size=30), theme.Label(colour=theme.MUTED)) for _ in range(_N_FIGURES)
-        ]
-        grid, buttons = QGridLayout(), QHBoxLayout()
-        grid.setVerticalSpacing(0)
-        for column, labels in enumerate(self._figures):
-            for row, label in enumerate(labels):
-                grid.addWidget(label, row, column)
-        buttons.addWidget(self.state, 1)
-        for button in (self.more, self.use_anyway, self.done):
-            buttons.addWidget(button)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(10)
-        layout.addWidget(self.title)
-        layout.addLayout(grid)
-        self.details.setAlignment(Qt.AlignmentFlag.AlignTop)
-        scrolled = QScrollArea()
-        scrolled.setWidget(self.details)
-        scrolled.setWidgetResizable(True)
-        scrolled.setFrameShape(QScrollArea.Shape.NoFrame)
-        layout.addWidget(scrolled, 1)
-        layout.addWidget(self.cautions)
-        layout.addWidget(self._place)
-        layout.addLayout(buttons)
-        run.reported.connect(self._receive)
-
-    def show_outcome(self, outcome: Outcome, blocks: Blocks) -> None:
-        self._model, folder = outcome.model, blocks.folder
-        if outcome.beats_chance:
-            title, colour = "✓ The detector beats chance", theme.GREEN
-        elif outcome.model:
-            title, colour = "▲ The detector does not beat chance", theme.YELLOW
-        else:
-            title, colour = "▲ No detector could be fitted", theme.YELLOW
-        self.title.write(title, colour)
-        figures = outcome.figures or [("", "")] * _N_FIGURES
-        for labels, texts in zip(self._figures, figures, strict=True):
-            for label, text in zip(labels, texts, strict=True):
-                label.setText(text)
-                label.setVisible(bool(text))
-        self.details.setText("\n\n".join(outcome.lines))
-        is_simulated = outcome.model and self._run.started and self._run.started.simulated
-        self.cautions.say(wording.SIMULATED_NOTE if is_simulated else "")
-        saved = f"The recordings and {outcome.model.name} are" if outcome.model else "All of it is"
-        self._place.setText(f"{saved} in {folder}" if folder.exists() else "")
-        self.state.setText("The detector is unchanged.")
-        self.use_anyway.setVisible(bool(outcome.model) and not outcome.beats_chance)
-        self.more.setVisible(not blocks.problem)
-        if outcome.beats_chance:
-            self._use_model()
-
-    def _use_model(self) -> None:
-        self._is_switching = True
-        self.use_anyway.hide()
-        self.state.setText("Switching to the new model…")
-        self._run.send(messages.UseDetector(model=str(self._model)))
-
-    def _receive(self, report: messages.Report) -> None:
-        match report:
-            case messages.DetectorChanged() if self._is_switching:
-                self.state.setText("The new model is in use.")
-            case messages.Refused("UseDetector") if self._is_switching:
-                self.state.setText("The detector is unchanged.")
-            case _:
-                return
-        self._is_switching = False

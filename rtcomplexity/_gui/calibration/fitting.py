@@ -9,8 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._gui.calibration.plan import CalibrationSource, Plan, save_sources
 from rtcomplexity._gui.notices import overheard_warnings
@@ -19,9 +22,27 @@ from rtcomplexity._live.messages import CONTROL_CUE, Started
 
 if TYPE_CHECKING:
     from rtcomplexity._detection.settings import Settings
+    from rtcomplexity._offline.evaluation import Evaluation
     from rtcomplexity._recordings.labelled import LabelledRecording
 
-_LATEST_FOR_HELD = 3.8  # seconds from an onset to its marker
+_LATEST_FOR_HELD = 3.8  # seconds from an onset to its marker, while a movement is kept up
+
+
+class Course(NamedTuple):
+    """A mean over the movements."""
+
+    name: str
+    times: list[float]  # from the onset
+    mean: list[float]
+
+
+class Trade(NamedTuple):
+    """What other thresholds would give, from strict to lax."""
+
+    false_per_minute: list[float]
+    hit_rates: list[float]
+    chances: list[float]
+    own: tuple[float, float]  # the false markers a minute and the hit rate at the model's own
 
 
 @dataclass(frozen=True)
@@ -30,8 +51,12 @@ class Outcome:
 
     lines: tuple[str, ...]
     model: Path | None = None
-    beats_chance: bool = False
+    verdict: str = "No detector could be fitted"
+    is_good: bool = False  # enough to be put to use at once
     figures: tuple[tuple[str, str], ...] = ()  # values and their names
+    potentials: tuple[Course, ...] = ()  # by electrode
+    scores: tuple[Course, ...] = ()  # as margins over the threshold
+    trade: Trade | None = None
 
 
 class CalibrationJob:
@@ -67,15 +92,16 @@ class CalibrationJob:
     def _calibrate(self) -> Outcome:
         from rtcomplexity._api.recordings import counting_seconds
         from rtcomplexity._models.calibration import CalibrationOptions
-        from rtcomplexity._offline import wording
         from rtcomplexity._offline.calibration import fit_and_validate
 
         labelled = [item for source in self._sources for item in _open_source(source)]
+        plan = self._plan
+        is_kept_up = plan.is_held and not plan.at_release
         options = CalibrationOptions(
-            false_per_minute=self._plan.false_per_minute,
-            max_latency=_LATEST_FOR_HELD if self._plan.is_held else None,
+            false_per_minute=plan.false_per_minute,
+            max_latency=plan.max_latency or (_LATEST_FOR_HELD if is_kept_up else None),
             person=self._subject,
-            movement=self._plan.movement,
+            movement=plan.movement,
             cued=any(source.cued for source in self._sources),
         )
         progress = counting_seconds(lambda share: setattr(self, "progress", share), labelled)
@@ -85,14 +111,48 @@ class CalibrationJob:
         path = _unused_path(self._folder, "model", ".json")
         result.model.save(path)
         save_sources(path, self._sources)
-        score = result.expected.score
-        figures = (
-            (wording.percent(score.hit_rate), "of movements hit"),
-            (wording.percent(score.chance), "by chance"),
-            (wording.figure(score.false_per_minute, "{:.1f}"), "false a minute"),
+        return _outcome_of(result.expected, result.model.summary, path)
+
+
+def _outcome_of(expected: "Evaluation", summary: str, model: Path) -> Outcome:
+    from rtcomplexity._offline import figures, wording
+
+    score, curve = expected.score, expected.curve()
+    # The summary begins by saying in words what the figures say.
+    lines = [line for line in summary.splitlines()[1:] if line != wording.verdict(expected)]
+    times = np.linspace(-3, expected.rule.after + 2, 120)
+    scores = [
+        np.interp(onset + times, run.times, run.scores, np.nan, np.nan)
+        for run in expected.runs
+        for onset in run.labelled.onsets
+    ]
+    potentials = figures.pooled_potentials(expected)
+    at_rest = f" ({score.false_per_minute_at_rest:.1f} at rest)" * bool(score.rest_minutes)
+    return Outcome(
+        tuple(lines),
+        model,
+        f"The detector {'beats' if score.beats_chance else 'does not beat'} chance",
+        score.beats_chance,
+        figures=(
+            (wording.percent(score.hit_rate), f"of {score.n_movements} movements hit"),
+            (wording.percent(score.chance), f"by chance ({wording.p_value(score.p_value)})"),
+            (wording.figure(score.false_per_minute, "{:.1f}"), "false a minute" + at_rest),
             (wording.figure(score.latency, "{:.2f} s"), "median latency"),
-        )
-        return Outcome(tuple(result.model.summary.splitlines()), path, score.beats_chance, figures)
+        ),
+        potentials=tuple(_course(name, figures.TIMES, cuts) for name, cuts in potentials.items()),
+        scores=(_course("", times, scores),),
+        trade=Trade(
+            [point.false_per_minute for point in curve],
+            [point.hit_rate for point in curve],
+            [point.chance for point in curve],
+            (score.false_per_minute, score.hit_rate),
+        ),
+    )
+
+
+def _course(name: str, times: Floats, epochs: Sequence[Floats]) -> Course:
+    known = np.ma.masked_invalid(np.reshape(epochs, (-1, len(times))))
+    return Course(name, times.tolist(), known.mean(axis=0).filled(np.nan).tolist())
 
 
 def settings_to_fit_with(started: Started) -> "Settings":

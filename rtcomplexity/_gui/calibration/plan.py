@@ -7,28 +7,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-Onsets = Literal["cues", "emg", "keys", "markers"]
-
-CAUTIONS: dict[Onsets, str] = {
-    "cues": (
-        "The brain responds to a cue as well as to a movement. One cue in four says STAY, so "
-        "that the model can learn to ignore that, but self-paced movements do better."
-    ),
-    "keys": "The model learns the key press itself, so press with the movement to be detected.",
-}
+Onsets = Literal["countdown", "cues", "emg", "helper", "keys", "markers"]
 
 
 @dataclass(frozen=True)
 class Plan:
+    """With no movement block, the rest only sets the threshold of `start_from`."""
+
     onsets: Onsets = "cues"
     source: str = ""  # the EMG channel or the marker stream
     labels: tuple[str, ...] = ()  # of the markers that are onsets; none stands for all
     movement: str = "Clench your right hand"
-    is_held: bool = False  # for 4 s, as imagery should be
+    is_held: bool = False  # for `hold_seconds`, as imagery and a switch should be
     rest_seconds: float = 60.0
     movement_seconds: float = 180.0  # of each block
     n_movement_blocks: int = 2
     false_per_minute: float = 1.0
+    hold_seconds: float = 4.0
+    at_release: bool = False  # the marker answers the end of a held movement, and not its onset
+    max_latency: float | None = None  # seconds from an onset to its marker
+    start_from: str = ""  # a model's path, or the name of a shipped one
 
 
 _SUFFIX = ".recordings"  # the content is JSON, but the file must not be offered as a model
@@ -36,12 +34,17 @@ _SUFFIX = ".recordings"  # the content is JSON, but the file must not be offered
 
 @dataclass(frozen=True)
 class CalibrationSource:
-    """A recording, and where its onsets are. With neither `events` nor `emg`, it is rest."""
+    """A recording, and where its onsets are."""
 
     path: str
     events: tuple[str, ...] = ()
     emg: str = ""
     cued: bool = False
+    onsets_within: float = 0.0  # seconds by which the onsets may be off
+
+    @property
+    def is_rest(self) -> bool:
+        return not (self.events or self.emg)
 
 
 @dataclass(frozen=True)

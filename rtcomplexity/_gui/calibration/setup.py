@@ -1,45 +1,59 @@
 """The first page, on which the operator plans the calibration."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from PyQt5.QtCore import QObject, pyqtSignal
-from PyQt5.QtWidgets import (
-    QCheckBox,
-    QFormLayout,
-    QGridLayout,
-    QHBoxLayout,
-    QLineEdit,
-    QVBoxLayout,
-    QWidget,
-)
+from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QTabBar, QVBoxLayout, QWidget
 
 from rtcomplexity._gui import theme, wording
-from rtcomplexity._gui.calibration.plan import (
-    CAUTIONS,
-    CalibrationSource,
-    Onsets,
-    Plan,
-    load_sources,
-)
-from rtcomplexity._gui.dialogs import ask, choose_path, push_button, spin_box
+from rtcomplexity._gui.calibration.plan import CalibrationSource, Onsets, Plan, load_sources
+from rtcomplexity._gui.dialogs import ask, push_button, spin_box
 from rtcomplexity._gui.live.session import OnsetFields
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.preferences import recall, remember
 from rtcomplexity._live import messages
-from rtcomplexity._live.messages import SetIdentity, Started
 
-_TITLES: dict[Onsets, str] = {
-    "emg": "Self-paced, from an EMG channel",
-    "markers": "Self-paced, from a marker stream",
-    "keys": "Self-paced, from presses of the space bar",
-    "cues": "Cued on the participant's screen",
+_GOALS = {
+    "Learn a movement": (
+        "The participant rests, and then repeats one movement: 30 times or more, or 15 if you "
+        "start from a model. The new model is tested on parts that it has not seen."
+    ),
+    "Set the threshold from rest": (
+        "The participant only rests, for a minute. The model stays as it is, but its threshold "
+        "is set to this person, today."
+    ),
 }
-_INTRODUCTION = (
-    "The participant rests, and then repeats one movement; 30 or more do best. A detector is "
-    "fitted, and tested on parts that it has not seen. The run stays disarmed throughout."
-)
+_ONSETS: dict[Onsets, str] = {
+    "emg": "At a burst in an EMG channel",
+    "markers": "At a marker in a stream",
+    "keys": "As the participant presses the space bar",
+    "cues": "At a cue on the participant's screen",
+}
+_ADVICE: dict[Onsets, str] = {
+    "keys": "The model learns the key press itself, so press with the movement to be detected.",
+    "helper": (
+        "Press as soon as you see the movement, silently and out of the participant's sight. "
+        "Each movement's own time is then found in the EEG."
+    ),
+    "countdown": (
+        "A ring closes on a circle, and the participant moves as they meet. Nothing is sudden, "
+        "so this suits a foot, or an attempt that nobody can see."
+    ),
+    "cues": (
+        "The brain responds to a cue as well as to a movement. One cue in four says STAY, so "
+        "that the model can learn to ignore that, but every other way does better."
+    ),
+}
+# Whether the movement is held, and whether the marker waits for its release.
+_MANNERS = {
+    "Brief: a marker at its onset": (False, False),
+    "Kept up: a marker while it lasts (imagery)": (True, False),
+}
+_LATEST_MARKER = 3.8  # seconds after an onset, the most that a model can be fitted for
 # The simulated subject is easy to learn, and nobody wants to watch it for long.
 _DEFAULTS = {"plan": Plan(), "simulated_plan": Plan(rest_seconds=36, n_movement_blocks=1)}
+_TITLE_WIDTH = 170  # pixels
 
 
 class SetupPage(QWidget):
@@ -51,173 +65,219 @@ class SetupPage(QWidget):
         self._run = run
         # A rehearsal with the simulated subject must not change what a real one starts from.
         self._memory = "simulated_plan" if run.started.simulated else "plan"
-        self.onsets, self.emg_check = OnsetFields(run, _TITLES), _EmgCheck(run, self)
-        self.advice = theme.Label(wrap=True)
+        self.goal, self._introduction = QTabBar(), theme.Label(colour=theme.MUTED, wrap=True)
+        for title in list(_GOALS)[:1]:
+            self.goal.addTab(title)
         self.subject = QLineEdit(run.identity[0])
         self.subject.setPlaceholderText("a code, which is saved in the model")
+        self.start_from = _StartFrom(run.started)
+        self.onsets, self.emg_check = OnsetFields(run, _ONSETS), _EmgCheck(run, self)
+        self.advice = theme.Label(wrap=True)
         self.movement = QLineEdit()
         self.movement.setMaxLength(80)
-        self.is_held = QCheckBox("and keep it up for 4 s (for imagery; markers come later)")
+        self.manner = QComboBox()
+        self.manner.addItems(_MANNERS)
+        self.hold_seconds = spin_box(2, 8, 0.5, " s long", decimals=1)
+        self.max_latency = spin_box(0, _LATEST_MARKER, 0.1, " s", decimals=1)
+        self.max_latency.setSpecialValueText("as is best")
+        self.max_latency.setToolTip("After the onset. Earlier markers cost hits.")
         self.rest_minutes = spin_box(0.5, 10, 0.5, " min", decimals=1)
         self.n_blocks = spin_box(1, 10, 1, "", decimals=0)
         self.movement_minutes = spin_box(0.5, 30, 0.5, " min each", decimals=1)
         self.false_per_minute = spin_box(0.1, 10, 0.5, " a minute", decimals=1)
-        self.earlier = _EarlierData(run.started)
         self.cancel, self.start = push_button("Cancel"), push_button("Start", self._ask_to_start)
         self.start.setDefault(True)
-        self._lay_out(has_model=bool(run.started.model_path))
-        for part in (self.onsets, self.emg_check, self.earlier):
-            part.changed.connect(self._check)
-        self._show_plan()
+        self._lay_out()
+        self.onsets.changed.connect(self._check)
+        self.emg_check.changed.connect(self._check)
+        self.manner.currentIndexChanged.connect(self._check)
+        self.goal.currentChanged.connect(self._show_goal)
+        self._show_goal()
+
+    @property
+    def is_rest_alone(self) -> bool:
+        return self.goal.currentIndex() == 1
 
     def plan(self) -> Plan:
-        truth = self.onsets.truth
-        return Plan(
-            self.onsets.kind,
+        plan = Plan(
+            rest_seconds=60 * self.rest_minutes.value(),
+            n_movement_blocks=0,
+            false_per_minute=self.false_per_minute.value(),
+            start_from=self.start_from.currentData(),
+        )
+        if self.is_rest_alone:
+            return replace(plan, movement="")
+        truth, (is_held, at_release) = self.onsets.truth, _MANNERS[self.manner.currentText()]
+        return replace(
+            plan,
+            onsets=self.onsets.kind,
             source=truth.emg or truth.stream,
             labels=tuple(truth.labels),
             movement=self.movement.text().strip(" .") or "Move",
-            is_held=self.is_held.isChecked(),
-            rest_seconds=60 * self.rest_minutes.value(),
+            is_held=is_held,
+            hold_seconds=self.hold_seconds.value(),
+            at_release=at_release,
+            max_latency=None if at_release else self.max_latency.value() or None,
             movement_seconds=60 * self.movement_minutes.value(),
             n_movement_blocks=round(self.n_blocks.value()),
-            false_per_minute=self.false_per_minute.value(),
         )
 
-    def _show_plan(self) -> None:
-        run, default = self._run, _DEFAULTS[self._memory]
+    def _show_goal(self) -> None:
+        self._introduction.setText(list(_GOALS.values())[self.goal.currentIndex()])
+        self.start_from.offer(is_needed=self.is_rest_alone)
+        for widget in self._for_movements:
+            widget.setHidden(self.is_rest_alone)
+        default = _DEFAULTS[self._memory]
         plan = recall(self._memory, default)
-        remembered = plan is not default
+        self._show_plan(plan, is_remembered=plan is not default)
+        if self.is_rest_alone:
+            self.rest_minutes.setValue(1)
+
+    def _show_plan(self, plan: Plan, is_remembered: bool) -> None:
         self.movement.setText(plan.movement)
-        self.is_held.setChecked(plan.is_held)
+        self.manner.setCurrentIndex(plan.is_held + (plan.is_held and plan.at_release))
+        self.hold_seconds.setValue(plan.hold_seconds)
+        self.max_latency.setValue(plan.max_latency or 0)
         self.rest_minutes.setValue(plan.rest_seconds / 60)
         self.n_blocks.setValue(plan.n_movement_blocks)
         self.movement_minutes.setValue(plan.movement_seconds / 60)
         self.false_per_minute.setValue(plan.false_per_minute)
-        if run.status and run.status.emg and (not remembered or plan.onsets == "emg"):
-            self.onsets.choose("emg", run.status.emg)
-        elif self.onsets.muscles and not remembered:
+        status = self._run.status
+        if status and status.emg and (not is_remembered or plan.onsets == "emg"):
+            self.onsets.choose("emg", status.emg)
+        elif self.onsets.muscles and not is_remembered:
             self.onsets.choose("emg")
         else:
             self.onsets.choose(plan.onsets, plan.source, plan.labels)
 
+    @property
+    def _emg(self) -> str:
+        return "" if self.is_rest_alone else self.onsets.truth.emg
+
     def _check(self) -> None:
         if not self.isEnabled():  # the blocks have begun
             return
-        emg = self.onsets.truth.emg
-        self.emg_check.watch(emg)
-        problem = self.onsets.problem or self.earlier.problem
-        if emg and not problem:
-            text, colour = self.emg_check.verdict
+        is_held, at_release = _MANNERS[self.manner.currentText()]
+        self.hold_seconds.setEnabled(is_held)
+        self.max_latency.setEnabled(not at_release)
+        self.emg_check.watch(self._emg)
+        problem = "" if self.is_rest_alone else self.onsets.problem
+        if problem:
+            self.advice.write(f"▲ {problem}", theme.YELLOW)
+        elif self._emg:
+            self.advice.write(*self.emg_check.verdict)
         else:
-            text, colour = problem or CAUTIONS.get(self.onsets.kind, ""), theme.YELLOW
-        self.advice.write(text, colour)
-        self.start.setEnabled(not (problem or (emg and self.emg_check.problem)))
+            self.advice.write(_ADVICE.get(self.onsets.kind, ""), theme.SKY)
+        self.start.setEnabled(not (problem or (self._emg and self.emg_check.problem)))
 
     def _ask_to_start(self) -> None:
-        if (emg := self.onsets.truth.emg) and not self.emg_check.n_bursts:
+        if self._emg and not self.emg_check.n_bursts:
             details = "If the lead is loose or on another muscle, the blocks will be wasted."
-            ask(self, f"No burst has been seen in {emg}.", details, "Start anyway", self._start)
+            ask(
+                self,
+                f"No burst has been seen in {self._emg}.",
+                details,
+                "Start anyway",
+                self._start,
+            )
         else:
             self._start()
 
     def _start(self) -> None:
-        remember(self._memory, self.plan())
         subject, *others = self._run.identity
         if (typed := self.subject.text().strip()) != subject:
-            self._run.send(SetIdentity(typed, *others))
-        if self.onsets.truth.stream:
-            self._run.send(self.onsets.truth)
+            self._run.send(messages.SetIdentity(typed, *others))
+        if not self.is_rest_alone:
+            remember(self._memory, replace(self.plan(), start_from=""))  # it may be another's
+            if self.onsets.truth.stream:
+                self._run.send(self.onsets.truth)
         self.setEnabled(False)
         self.confirmed.emit()
 
-    def _lay_out(self, has_model: bool) -> None:
-        blocks, buttons, form = QHBoxLayout(), QHBoxLayout(), QFormLayout()
-        blocks.setSpacing(10)
-        blocks.addWidget(self.n_blocks)
-        blocks.addWidget(self.movement_minutes)
-        blocks.addWidget(theme.Label("with a break before each", colour=theme.MUTED), 1)
-        form.setHorizontalSpacing(24)
-        for title, field in (
-            ("Subject", self.subject),
-            ("Tell the participant to", self.movement),
-            ("", self.is_held),
-            ("Rest block", self.rest_minutes),
-            ("Movement blocks", blocks),
-            ("False markers to allow", self.false_per_minute),
-            *[("Earlier data", self.earlier)] * has_model,
-        ):
-            form.addRow(theme.Label(title), field)  # type: ignore[call-overload]
-        buttons.addStretch()
+    def _lay_out(self) -> None:
+        self.goal.setExpanding(False)
+        self.goal.setDrawBase(False)
+        self.goal.setFont(theme.font(17))
+        self._introduction.setFixedHeight(36)
+        self.advice.setFixedHeight(36)
+        onsets = theme.Label("When does each movement begin?", 15), self.onsets, self.advice
+        movement = (
+            _row("Tell the participant to", self.movement),
+            _row("The movement is", self.manner, self.hold_seconds),
+        )
+        blocks = theme.Label("Movement blocks"), self.n_blocks, self.movement_minutes
+        latency = theme.Label("Latest marker"), self.max_latency
+        for title in (blocks[0], latency[0]):
+            title.setFixedWidth(_TITLE_WIDTH - 20)
+            title.setAlignment(theme.RIGHT)
+        self._for_movements = (*onsets, *movement, *blocks, *latency)
+        buttons, layout = QHBoxLayout(), QVBoxLayout(self)
+        buttons.addWidget(theme.Label("The run stays disarmed throughout.", colour=theme.MUTED), 1)
         buttons.addWidget(self.cancel)
         buttons.addWidget(self.start)
-        self.advice.setMinimumHeight(36)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(8)
-        layout.addWidget(theme.Label("Calibrate a personal detector", 22))
-        layout.addWidget(theme.Label(_INTRODUCTION, colour=theme.MUTED, wrap=True))
-        layout.addWidget(theme.Label("When does each movement begin?", 15))
-        layout.addWidget(self.onsets)
-        layout.addWidget(self.advice)
-        layout.addLayout(form)
+        for widget in (
+            self.goal,
+            self._introduction,
+            _row("Subject", self.subject),
+            _row("Start from", self.start_from),
+            *onsets,
+            *movement,
+            _row("Rest block", self.rest_minutes, *blocks),
+            _row("False markers to allow", self.false_per_minute, *latency),
+        ):
+            layout.addWidget(widget)
         layout.addStretch()
         layout.addLayout(buttons)
 
 
-class _EarlierData(QWidget):
-    """A model from the window knows its recordings. For another, the operator points them out."""
+def _row(title: str, *fields: QWidget) -> QWidget:
+    row, label = QWidget(), theme.Label(title)
+    label.setFixedWidth(_TITLE_WIDTH)
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(label)
+    for field in fields:
+        layout.addWidget(field, 1)
+    layout.addStretch()
+    return row
 
-    changed = pyqtSignal()
 
-    def __init__(self, started: Started) -> None:
+class _StartFrom(QComboBox):
+    """What today's blocks build on. A model from the window also knows its recordings."""
+
+    def __init__(self, started: messages.Started) -> None:
         super().__init__()
-        self._model, self._stream_channels = Path(started.model_path), started.other_ch_names
-        self._listed = load_sources(self._model) if started.model_path else []
-        self._chosen: list[Path] = []
-        self.wanted = QCheckBox()
-        self._choose = push_button("Add a recording…", self._choose_recording)
-        self.onsets = QLineEdit()
-        self.onsets.setPlaceholderText("the labels of their onsets, or their EMG channel")
-        grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.addWidget(self.wanted, 0, 0, 1, 2)
-        grid.addWidget(self._choose, 1, 0)
-        grid.addWidget(self.onsets, 1, 1)
-        self.wanted.toggled.connect(self._refresh)
-        self.onsets.textChanged.connect(self._refresh)
-        self._refresh()
+        self._started = started
+        self._recordings = load_sources(Path(started.model_path)) if started.model_path else []
+        self._refit = (
+            f"The {wording.counted(len(self._recordings), 'recording')} of the model in use"
+        )
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
 
     @property
-    def sources(self) -> list[CalibrationSource]:
-        if not self.wanted.isChecked():
-            return []
-        text = self.onsets.text().strip()
-        if text in self._stream_channels:
-            return self._listed or [CalibrationSource(str(path), emg=text) for path in self._chosen]
-        labels = tuple(wording.split_labels(text))
-        return self._listed or [CalibrationSource(str(path), labels) for path in self._chosen]
+    def recordings(self) -> list[CalibrationSource]:
+        """Those that are fitted together with today's."""
+        return self._recordings if self.currentText() == self._refit else []
 
-    @property
-    def problem(self) -> str:
-        if not self.wanted.isChecked() or self._listed or (self._chosen and self.onsets.text()):
-            return ""
-        return "This model does not list its recordings. Add each, and say where its onsets are."
+    def offer(self, is_needed: bool) -> None:
+        """List the choices. If a model `is_needed`, the one in use is chosen."""
+        started = self._started
+        self.clear()
+        if not is_needed:
+            self.addItem("Nothing", "")
+            if self._recordings:
+                self.addItem(self._refit, "")
+            return
+        if started.model_path:
+            self.addItem(f"The model in use, {wording.detector_title(started)}", started.model_path)
+        for name in wording.SHIPPED_MODELS:
+            self.addItem(wording.BUILT_IN_DETECTORS[name][0], name)
+        if is_needed:
+            self.setCurrentIndex(max(0, self.findData(started.model_path or started.detector)))
 
-    def add_recording(self, path: Path) -> None:
-        self._chosen = list(dict.fromkeys([*self._chosen, path]))
-        self._refresh()
-
-    def _choose_recording(self) -> None:
-        title = "A recording, or a session's recording.xdf"
-        choose_path(self, title, self._model.parent, self.add_recording, "Recordings (*)")
-
-    def _refresh(self) -> None:
-        count = len(self._listed or self._chosen)
-        recordings = wording.counted(count, "recording") if count else "recordings"
-        self.wanted.setText(f"Add today's blocks to the model's {recordings}")
-        for widget in (self._choose, self.onsets):
-            widget.setVisible(self.wanted.isChecked() and not self._listed)
-        self.changed.emit()
+    def choose_model_in_use(self) -> None:
+        """Take its recordings where they are known, since they hold all that it does."""
+        self.setCurrentIndex(self.count() - 1)
 
 
 class _EmgCheck(QObject):

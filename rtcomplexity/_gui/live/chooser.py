@@ -1,6 +1,6 @@
 """What the window shows before detection starts: waiting, and choosing a stream or a pair."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import (
@@ -15,7 +15,8 @@ from PyQt5.QtWidgets import (
 
 from rtcomplexity._core.positions import nearest
 from rtcomplexity._gui import theme
-from rtcomplexity._live.messages import ChoosePair, ChooseStream, NeedPair, Request, Streams
+from rtcomplexity._gui.live.watched_run import WatchedRun
+from rtcomplexity._live.messages import ChoosePair, ChooseStream, NeedPair, Status, Streams
 
 _UID = Qt.ItemDataRole.UserRole
 _HOW_TO_CONNECT = (
@@ -25,12 +26,12 @@ _HOW_TO_CONNECT = (
 
 
 class Chooser(QWidget):
-    def __init__(self, send: Callable[[Request], None]) -> None:
+    def __init__(self, run: WatchedRun) -> None:
         super().__init__()
-        self._send = send
+        self._send = run.send
         self._descriptions: dict[str, str] | None = None
-        self.title = theme.Label("Waiting for the EEG stream", 24)
-        self._advice = theme.Label(_HOW_TO_CONNECT, 14, theme.MUTED, wrap=True)
+        self.title = theme.Label("Starting…", 24)
+        self._advice = theme.Label("", 14, theme.MUTED, wrap=True)
         self.streams = QListWidget()
         self.streams.setSpacing(4)
         self.streams.setFixedHeight(220)
@@ -51,6 +52,7 @@ class Chooser(QWidget):
         QVBoxLayout(self).addWidget(column, alignment=theme.CENTRE)
         for widget in (self.streams, self.pair_fields, self.button):
             widget.hide()
+        run.status_changed.connect(self._wait)
 
     def offer_streams(self, report: Streams) -> None:
         """Bring the list up to date, and keep the operator's place in it."""
@@ -77,6 +79,12 @@ class Chooser(QWidget):
             "Choose the two that lie nearest to the left and the right motor cortex."
         )
         self._ask("Choose two channels", advice, self.pair_fields, "Start")
+
+    def _wait(self, status: Status) -> None:
+        """Say what the run waits for, unless it has a question or brings its own subject."""
+        if status.state == "waiting" and self.button.isHidden() and not status.is_demo:
+            self.title.setText("Waiting for the EEG stream")
+            self._advice.setText(_HOW_TO_CONNECT)
 
     def _ask(self, title: str, advice: str, shown: QWidget, action: str) -> None:
         self.title.setText(title)

@@ -46,11 +46,14 @@ class DetectorMenu:
         add(Command("Choose the pair…", lambda: PairDialog(window, run).show()))
         add(Command("About this detector", self._describe))
         window.commands.add_rule("Detector")
-        for title, steps, keys in (
-            ("Raise the threshold", 1, "Ctrl+Up ]"),
-            ("Lower the threshold", -1, "Ctrl+Down ["),
+        for verb, steps, chord, key in (
+            ("Raise", 1, "Ctrl+Up", "]"),
+            ("Lower", -1, "Ctrl+Down", "["),
         ):
-            add(Command(title, partial(self._step_threshold, steps), keys)).setAutoRepeat(False)
+            title = f"{verb} the threshold"
+            add(Command(title, partial(self._step_threshold, steps), chord)).setAutoRepeat(False)
+            alone = Command(f"{title}, while disarmed", partial(self._step_by_one_key, steps), key)
+            window.commands.add(None, alone).setAutoRepeat(False)
         self.reset_threshold = add(Command("Reset the threshold", self._reset_threshold, "Ctrl+0"))
         run.detector_changed.connect(self._tick)
         run.detector_changed.connect(self._follow_threshold)
@@ -87,6 +90,15 @@ class DetectorMenu:
     def _follow_threshold(self, report: messages.Started | messages.Status) -> None:
         if isinstance(report, messages.Started) or report.threshold != self._reported:
             self._asked = self._reported = report.threshold
+
+    def _step_by_one_key(self, steps: int) -> None:
+        """A slip of the hand must not change when a device fires."""
+        if self._run.is_armed:
+            self._window.notices.confirm(
+                "While armed, the threshold moves only by Ctrl+↑ or Ctrl+↓."
+            )
+        else:
+            self._step_threshold(steps)
 
     def _step_threshold(self, steps: int) -> None:
         if not (started := self._run.started):

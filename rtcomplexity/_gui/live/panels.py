@@ -115,7 +115,7 @@ class _Indicator(QWidget):
 
 
 class TallyPanel(QWidget):
-    """It takes up no room until there is a truth to tally against."""
+    """Hits, misses and false markers. It is hidden until there is a truth to tally against."""
 
     def __init__(self, run: WatchedRun) -> None:
         super().__init__()
@@ -139,7 +139,6 @@ class TallyPanel(QWidget):
             case messages.Tally():
                 self._show_tally(report)
             case messages.Status():
-                self.setVisible(bool(report.emg or report.truth_stream))
                 self.title.setText(f"Against {report.emg or report.truth_stream}")
 
     def _show_tally(self, tally: messages.Tally) -> None:
@@ -157,17 +156,14 @@ class Troubles(theme.Label):
 
     def __init__(self, run: WatchedRun) -> None:
         super().__init__(size=12, colour=theme.YELLOW, wrap=True)
+        self._run = run
         self.hide()
         run.status_changed.connect(self._show)
 
-    def _show(self, status: Status) -> None:
-        troubles = {
-            "A trigger does not work": " ".join(filter(None, status.triggers.values())),
-            "The signal is unlike the calibration's": status.mismatch,
-            "The EMG lead has a fault": status.emg_problem,
-        }
-        self.say("\n".join(f"▲ {name}" for name, cause in troubles.items() if cause))
-        self.setToolTip(wording.tooltip("\n".join(filter(None, troubles.values()))))
+    def _show(self) -> None:
+        faults = self._run.faults
+        self.say("\n".join(f"▲ {name}" for name in faults))
+        self.setToolTip(wording.tooltip("\n".join(faults.values())))
 
 
 class Health(QStatusBar):
@@ -202,9 +198,7 @@ class Health(QStatusBar):
         is_off = abs(status.measured_sfreq / started.sfreq - 1) > _RATE_TOLERANCE
         self.rate.write(f"{started.sfreq:g} Hz{measured}", theme.YELLOW if is_off else theme.TEXT)
         # A fast replay's stamps run ahead of the clock.
-        self.latency.setText(
-            f"Latency {1000 * status.latency:.0f} ms" if status.latency >= 0 else "Latency n/a"
-        )
+        self.latency.say(f"Latency {1000 * status.latency:.0f} ms" * (status.latency >= 0))
         self.lost.write(
             f"{wording.counted(status.n_lost, 'sample')} lost",
             theme.YELLOW if status.n_lost else theme.TEXT,

@@ -7,7 +7,8 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
-from PyQt5.QtCore import QLineF, QRectF, Qt, pyqtSignal
+import numpy as np
+from PyQt5.QtCore import QLineF, QPoint, QRect, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import (
     QCloseEvent,
     QColor,
@@ -22,18 +23,29 @@ from PyQt5.QtGui import (
 from PyQt5.QtWidgets import QAction, QWidget
 
 from rtcomplexity._gui import theme
-from rtcomplexity._gui.commands import Command, Commands
+from rtcomplexity._gui.board import SIDE_WIDTH
+from rtcomplexity._gui.commands import Command
 from rtcomplexity._gui.dialogs import toggle_full_screen
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.preferences import recall, remember
+from rtcomplexity._gui.sound import Sound
+from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
 
 CROSS = "+"
 THRESHOLD_LEVEL = 0.75  # where the bar's line is, as a share of its height
+# Seconds before the movement in which the ring fades in, and after it in which it fades out.
+_RING_FADES_IN, _RING_FADES_OUT = (4.0, 3.0), (0.4, 1.2)
+_MOST_RING_ERROR = 0.5  # seconds from the signal's time, beyond which the ring is set right
+_TITLE_BAR = 40  # pixels that a window's title may need
 _FLASH_SECONDS = 0.4
 _RESTING_LEVEL = 0.2  # of the bar's height, so that a falling score shows too
 _N_RESTING = 750  # hops whose median stands for rest: 30 s of a model's
-_FEEDBACK = {"bar": "Show the score as a bar, while armed", "flash": "Flash at each marker sent"}
+_FEEDBACK = {
+    "bar": "Show the score as a bar, while armed",
+    "flash": "Flash at each marker sent",
+    "sound": "Sound at each marker sent",
+}
 
 
 class Scene(NamedTuple):
@@ -42,7 +54,7 @@ class Scene(NamedTuple):
     is_prominent: bool = False  # whether the instruction is to be read now
     level: float = math.nan  # how full the feedback bar is, from 0 to 1; NaN hides it
     flash: bool = False
-    hint: str = ""  # for an operator who shares the display
+    countdown: float = math.inf  # seconds until the movement, and negative after it
 
 
 class Stage(QWidget):
@@ -51,9 +63,14 @@ class Stage(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.scene = Scene()
+        self._due = math.inf  # the countdown's end, by the clock
 
     def show_scene(self, scene: Scene) -> None:
-        if scene != self.scene:
+        """Call it for each frame. The ring goes by the clock, since samples come in bursts."""
+        due = time.monotonic() + scene.countdown
+        if not abs(due - self._due) < _MOST_RING_ERROR:
+            self._due = due
+        if scene != self.scene or math.isfinite(due):
             self.scene = scene
             self.update()
 
@@ -69,6 +86,7 @@ class Stage(QWidget):
                 painter.drawEllipse(box.center(), 36 * unit, 36 * unit)
             if math.isfinite(scene.level):
                 _paint_bar(painter, box, unit, scene.level)
+            _paint_ring(painter, box, unit, self._due - time.monotonic())
             painter.setPen(QColor(theme.TEXT if scene.is_prominent else theme.MUTED))
             painter.setFont(theme.font(max(11, round(4 * unit))))
             top = QRectF(4 * unit, 3 * unit, box.width() - 8 * unit, 28 * unit)
@@ -76,9 +94,15 @@ class Stage(QWidget):
             painter.setPen(QColor(theme.TEXT))
             painter.setFont(theme.font(max(11, round(15 * unit))))
             painter.drawText(box, theme.CENTRE, scene.sign)
-            painter.setPen(QColor(theme.MUTED))
-            painter.setFont(theme.font(12))
-            painter.drawText(QRectF(12, box.bottom() - 28, box.width(), 20), theme.LEFT, scene.hint)
+
+
+def _paint_ring(painter: QPainter, box: QRectF, unit: float, countdown: float) -> None:
+    """The ring closes on a circle at an even pace and passes through it, so nothing is sudden."""
+    times = (-_RING_FADES_OUT[1], -_RING_FADES_OUT[0], *_RING_FADES_IN[::-1])
+    if opacity := float(np.interp(countdown, times, (0, 1, 1, 0))):
+        for colour, radius in ((theme.FAINT, 9.0), (theme.SKY, 9 + 2.75 * countdown)):
+            painter.setPen(QPen(theme.translucent(colour, opacity), 0.6 * unit))
+            painter.drawEllipse(box.center(), radius * unit, radius * unit)
 
 
 def _paint_bar(painter: QPainter, box: QRectF, unit: float, level: float) -> None:
@@ -98,12 +122,11 @@ class ParticipantScreen(Stage):
     key_pressed = pyqtSignal(int)
     closed = pyqtSignal()
 
-    def __init__(self, operator_window: QWidget) -> None:
+    def __init__(self, operator_window: Window) -> None:
         super().__init__()
         self.setWindowTitle("Participant")
         self.setAttribute(Qt.WidgetAttribute.WA_QuitOnClose, False)
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.resize(800, 450)
         self._operator_window = operator_window
 
     @property
@@ -112,18 +135,18 @@ class ParticipantScreen(Stage):
         return next((s for s in QGuiApplication.screens() if s is not operators), None)
 
     def open(self) -> None:
-        """Fill the second display. Without one, open as a window that can be moved."""
+        """Fill the second display. Without one, lie over the plots, and leave the controls free."""
         if display := self.second_display:
-            self._fill(display)
+            self.winId()  # it makes the native window, which is what belongs to a display
+            if native := self.windowHandle():
+                native.setScreen(display)
+            self.move(display.geometry().topLeft())
+            self.showFullScreen()
         else:
+            pages = self._operator_window.pages
+            room = QRect(pages.mapToGlobal(QPoint()), pages.size())
+            self.setGeometry(room.adjusted(0, _TITLE_BAR, -SIDE_WIDTH, -4))
             self.showNormal()
-
-    def cover_operator(self) -> None:
-        """Fill the operator's display, and take the keyboard."""
-        if display := self._operator_window.screen():
-            self._fill(display)
-        self.raise_()
-        self.activateWindow()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event is None or event.isAutoRepeat():
@@ -139,20 +162,14 @@ class ParticipantScreen(Stage):
     def closeEvent(self, _event: QCloseEvent | None) -> None:
         self.closed.emit()
 
-    def _fill(self, display: QScreen) -> None:
-        self.winId()  # it makes the native window, which is what belongs to a display
-        if native := self.windowHandle():
-            native.setScreen(display)
-        self.move(display.geometry().topLeft())
-        self.showFullScreen()
-
 
 class Presenter:
     """Feedback is an output like any other, so there is none while the run is disarmed."""
 
-    def __init__(self, window: QWidget, run: WatchedRun, commands: Commands) -> None:
-        self.screen = ParticipantScreen(window)
-        self.covers_operator = False
+    def __init__(self, window: Window, run: WatchedRun) -> None:
+        self.screen, commands = ParticipantScreen(window), window.commands
+        self._window = window
+        self._sound: Sound | None = None
         self._run, self._feedback = run, _Feedback(run)
         self._prompt: Scene | None = None
         command = Command("Show the participant's screen", self._toggle, "Ctrl+P")
@@ -163,22 +180,19 @@ class Presenter:
             command = Command(title, partial(self._choose, name))
             self._wanted[name] = commands.add("Participant", command, checkable=True)
             self._wanted[name].setChecked(recall(f"feedback_{name}", False))
-        self.screen.closed.connect(self._forget_screen)
+        self.screen.closed.connect(lambda: self._shown.setChecked(False))
         self.screen.key_pressed.connect(self._leave_full_screen)
+        run.reported.connect(self._receive)
+        self._prepare_sound()
 
     def prompt(self, scene: Scene | None, *, is_needed: bool = False) -> None:
         """Show a calibration's scene, or with `None` go back to the feedback.
 
-        With one display, the screen covers the operator's windows while it `is_needed`.
+        While it `is_needed`, it opens on a second display. With one, the dialog shows the scene.
         """
-        self._prompt, screen = scene, self.screen
-        if is_needed and screen.isHidden():
-            self.covers_operator = screen.second_display is None
-            (screen.cover_operator if self.covers_operator else screen.open)()
-            self._shown.setChecked(True)
-        elif self.covers_operator and not is_needed:
-            screen.hide()
-            self._forget_screen()
+        self._prompt = scene
+        if is_needed and self._shown.isChecked() != bool(self.screen.second_display):
+            self._shown.trigger()
         self.next_frame()
 
     def next_frame(self) -> None:
@@ -186,7 +200,7 @@ class Presenter:
             self.screen.show_scene(self._prompt or self._feedback_scene())
 
     def _feedback_scene(self) -> Scene:
-        bar, flash = (self._run.is_armed and a.isChecked() for a in self._wanted.values())
+        bar, flash = (self._run.is_armed and self._wanted[n].isChecked() for n in ("bar", "flash"))
         level = self._feedback.level if bar else math.nan
         return Scene(level=level, flash=flash and self._feedback.flashes)
 
@@ -196,12 +210,22 @@ class Presenter:
     def _choose(self, name: str) -> None:
         is_wanted = self._wanted[name].isChecked()
         remember(f"feedback_{name}", is_wanted)
-        if is_wanted and not self._shown.isChecked():
+        if name == "sound":
+            self._prepare_sound()
+        elif is_wanted and not self._shown.isChecked():
             self._shown.trigger()
 
-    def _forget_screen(self) -> None:
-        self.covers_operator = False
-        self._shown.setChecked(False)
+    def _prepare_sound(self) -> None:
+        """Load it beforehand, so that the first marker's is as prompt as the others."""
+        if self._wanted["sound"].isChecked():
+            self._sound = self._sound or Sound.blip(self._window)
+            if problem := self._sound.problem:
+                self._window.notices.warn(f"Markers can only ring the system's bell. {problem}")
+
+    def _receive(self, report: messages.Report) -> None:
+        is_sent = isinstance(report, messages.MarkerMade) and report.delivery == "sent"
+        if is_sent and self._sound and self._wanted["sound"].isChecked():
+            self._sound.play()
 
     def _leave_full_screen(self, key: int) -> None:
         if key == Qt.Key.Key_Escape and not (self._prompt or self.screen.second_display):

@@ -20,12 +20,13 @@ class WatchedRun(QObject):
     """Keeps the newest description, status and hop, and hands each report to whoever listens."""
 
     reported = pyqtSignal(object)  # every report
+    requested = pyqtSignal(object)  # every request
     status_changed = pyqtSignal(messages.Status)
     detector_changed = pyqtSignal(messages.Started)  # also for a new stream
 
     def __init__(self, send: Callable[[messages.Request], None]) -> None:
         super().__init__()
-        self.send = send
+        self._send = send
         self.started: messages.Started | None = None
         self.status: messages.Status | None = None
         self.decision, self.flags = math.nan, 0  # the newest hop's score or p-value, and its flags
@@ -43,6 +44,22 @@ class WatchedRun(QObject):
         """The subject, the session and the task."""
         status = self.status
         return (status.subject, status.session, status.task) if status else ("", "", "")
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """What is wrong now, each with its cause and remedy."""
+        if not (status := self.status):
+            return {}
+        faults = {
+            "A trigger does not work": " ".join(filter(None, status.triggers.values())),
+            "The signal is unlike the calibration's": status.mismatch,
+            "The EMG lead has a fault": status.emg_problem,
+        }
+        return {name: cause for name, cause in faults.items() if cause}
+
+    def send(self, request: messages.Request) -> None:
+        self._send(request)
+        self.requested.emit(request)
 
     def receive(self, report: messages.Report) -> None:
         match report:

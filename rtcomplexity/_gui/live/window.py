@@ -45,7 +45,10 @@ class LiveWindow(Window):
         self.history: History | None = None
         self._last_frame = time.monotonic()
         self._may_close = False
-        self.chooser, self.health = Chooser(send), Health(self.run)
+        self._warning, self._was_healthy = "", True  # the run's newest warning, and its health
+        # Another try at what was refused is refused anew, unless the cause is mended.
+        self.run.requested.connect(lambda request: self.notices.withdraw(type(request).__name__))
+        self.chooser, self.health = Chooser(self.run), Health(self.run)
         self.pages.addWidget(self.chooser)
         self.setStatusBar(self.health)
         self._add_controls()
@@ -89,10 +92,13 @@ class LiveWindow(Window):
                 self._show_detector(self.history)
             case messages.Status():
                 self._show_status(report)
-            case messages.Notice(text, warning):
-                (self.notices.warn if warning else self.notices.inform)(text)
+            case messages.Notice(text, warning=True):
+                self._warning = text
+                self.notices.warn(text, about=text)
+            case messages.Notice(text):
+                self.notices.inform(text)
             case messages.Refused(request, problem):
-                self.notices.warn(problem)
+                self.notices.warn(problem, about=request)
                 if request in _REFUSALS:
                     explain(self, _REFUSALS[request], problem)
 
@@ -143,7 +149,7 @@ class LiveWindow(Window):
         run, commands = self.run, self.commands
         self.session = SessionMenu(self, run, lambda folder: self.launcher.owns(folder))  # noqa: PLW0108
         self.output = OutputMenu(run, commands)
-        self.presenter = Presenter(self, run, commands)
+        self.presenter = Presenter(self, run)
         needing_no_stream = set(commands.actions.values()) - {self.session.tally}
         self.check = ElectrodeCheck(self, run)
         commands.add_rule("Session")
@@ -190,7 +196,15 @@ class LiveWindow(Window):
     def _show_status(self, status: messages.Status) -> None:
         self.output.arm.setEnabled(not (status.armed or self.launcher.dialog))
         self.border.show_colour(theme.ARMED if status.armed else None)
+        is_healthy = self.run.is_receiving and not (self.run.faults or status.disk_trouble)
+        if is_healthy and not self._was_healthy:
+            self.notices.withdraw(self._warning)
+        self._was_healthy = is_healthy or not self.history
         if self.history and self.board:
+            # A detector that is being replaced gets no tally.
+            self.tally.setVisible(
+                bool(status.emg or status.truth_stream) and not self.launcher.dialog
+            )
             self.view_choices.show_emg(bool(status.emg))
             self.board.show_state(self.history, status.time, has_samples=self.run.is_receiving)
             if not self.is_frozen:

@@ -129,7 +129,7 @@ class _CurveLane(Lane):
         return self.thinned(*period.trace(name, start, stop), period.started.hop)
 
     def ticks(self) -> tuple[str, str]:
-        low, high = (wording.number(x, 4) if math.isfinite(x) else "" for x in self.limits)
+        low, high = (wording.number(limit, 4) for limit in self.limits)
         return low, high
 
     def fit(self, heights: Floats) -> None:
@@ -159,12 +159,12 @@ class TraceLane(_CurveLane):
     def texts(self, history: History, moment: float) -> Texts:
         period = history.period_at(moment)
         started, value = period.started, period.value_at(self._name, moment)
-        caption = wording.number(value)
         if self._name in started.features:
-            caption = f"adds {wording.number(round(value, 2) + 0.0)}"
-        elif self._name == started.tested and not started.calibrated:
-            caption += " · decides"
-        return Texts(self.title, caption, *self.ticks())
+            parts = [f"adds {wording.number(round(value, 2) + 0.0)}" * math.isfinite(value)]
+        else:
+            decides = self._name == started.tested and not started.calibrated
+            parts = [wording.number(value), "decides" * decides]
+        return Texts(self.title, " · ".join(filter(None, parts)), *self.ticks())
 
 
 class DecisionLane(_CurveLane):

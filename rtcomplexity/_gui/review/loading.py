@@ -5,6 +5,7 @@ import shutil
 import signal
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from rtcomplexity._gui.review.window import ReviewWindow
 from rtcomplexity._gui.signal_store import Rows
 from rtcomplexity._gui.theme import start_application
 from rtcomplexity._live import messages
+from rtcomplexity._live.emg import EmgMonitor
 from rtcomplexity._live.messages import MarkerMade, NoteAdded
 from rtcomplexity._models.matching import match
 from rtcomplexity._offline.detecting import OfflineRun, Progress, live_stretches
@@ -78,6 +80,7 @@ def _load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress)
     history = History(started, seconds)
     for run in runs:
         _detect(history, run, as_live, progress)
+        _add_emg(history, run)
         if as_live:
             _restore_live_record(history, run)
         notes = run.recording.annotations
@@ -109,6 +112,20 @@ def _detect(history: History, run: OfflineRun, as_live: bool, progress: Progress
         # Half a sample's margin keeps a rounded time with the detector that it was given to.
         period = history.period_at(run.offset + time + 0.5 / run.recording.layout.sfreq)
         period.set_threshold(run.offset + time, value)
+
+
+def _add_emg(history: History, run: OfflineRun) -> None:
+    """Draw the first channel of EMG as a live run would. One that is sampled too slowly is not."""
+    layout = run.recording.layout
+    if "emg" not in layout.ch_types:
+        return
+    with suppress(InputError):
+        monitor, channel, position = EmgMonitor(layout.sfreq), layout.ch_types.index("emg"), 0
+        for piece in run.recording.pieces():
+            for report in monitor.push(piece[channel], position):
+                if isinstance(report, messages.EmgEnvelope):
+                    history.add(replace(report, times=run.offset + report.times))
+            position += piece.shape[1]
 
 
 def _describe(run: OfflineRun, pipeline: Pipeline) -> messages.Started:

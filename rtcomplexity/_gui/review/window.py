@@ -49,6 +49,7 @@ class ReviewWindow(Window):
         board = Board(history, count, self.summary, footer=self.overview)
         board.plots.shows_moment = True
         self.set_board(board)
+        self.view_choices.show_emg(history.emg.stop > 0)
 
     def show_board(self, board: Board) -> None:
         self.stop = min(max(self.stop, self.span), self.history.signal.stop)

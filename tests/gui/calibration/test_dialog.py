@@ -23,7 +23,10 @@ def fits(monkeypatch):
     class AtChance:
         def __init__(self, sources, *_):
             asked.append(sources)
-            self.progress, self.outcome = 1.0, Outcome(("Do not rely on it.",), Path("m.json"))
+            self.progress, self.outcome = (
+                1.0,
+                Outcome((), Path("m.json"), "It does not beat chance"),
+            )
 
     monkeypatch.setattr(dialog_module, "CalibrationJob", AtChance)
     return asked
@@ -104,7 +107,7 @@ def test_cues_and_control_cues_come_at_random_after_a_break(live, fits):
     signs = set()
     for _ in range(130):
         made += pass_time(live, 1)
-        signs.add(live.window.presenter.screen.scene.sign)
+        signs.add(dialog.progress.mirror.scene.sign)
     starts, stops = times_of(made, messages.StartRecording), times_of(made, messages.StopRecording)
     assert np.subtract(stops, starts).tolist() == [30, 120]
     cues = [
@@ -137,6 +140,18 @@ def test_neither_a_dropout_nor_a_pause_eats_a_block(live, qtbot):
     )
     assert stop - start == 20
     assert names(take.source for take in dialog.blocks.takes) == ["rest-1", "rest-2"]
+
+
+def test_on_one_display_a_block_keeps_its_buttons_in_reach_and_hides_what_counts(live):
+    dialog = begin(live, "emg")
+    pass_time(live, 10)
+    assert live.window.tally.isHidden()
+    assert dialog.geometry() == live.window.geometry()
+    assert (dialog.progress.pause.isVisible(), dialog.progress.state.isVisible()) == (True, False)
+    click(dialog.progress.pause)
+    pass_time(live, 1)
+    assert dialog.progress.state.isVisible()
+    assert dialog.height() < live.window.height() / 2
 
 
 def test_movement_during_rest_is_reported_and_the_block_can_be_repeated(live):
@@ -215,19 +230,12 @@ def test_the_plan_is_remembered(live):
     assert live.window.launcher.dialog.setup.plan() == chosen
 
 
-@pytest.mark.parametrize("is_listed", [True, False])
-def test_todays_blocks_are_added_to_a_models_recordings(live, fits, tmp_path, is_listed):
+def test_todays_blocks_are_added_to_a_models_recordings(live, fits, tmp_path):
     (old := tmp_path / "monday.edf").touch()
     earlier = CalibrationSource(str(old), ("T1", "T2"))
-    if is_listed:
-        save_sources(tmp_path / "model.json", [earlier])
+    save_sources(tmp_path / "model.json", [earlier])
     live.tell(messages.DetectorChanged(20.0, model(model_path=str(tmp_path / "model.json"))))
     live.choose("Add today's data to this model…")
-    setup = live.window.launcher.dialog.setup
-    assert setup.start.isEnabled() == is_listed
-    if not is_listed:
-        setup.earlier.add_recording(old)
-        setup.earlier.onsets.setText("T1, T2")
     dialog = begin(live, "emg")
     click(dialog.progress.end_block)
     press(dialog, "Return")

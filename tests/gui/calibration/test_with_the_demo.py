@@ -59,8 +59,9 @@ def test_from_a_fresh_stream_to_a_personal_detector(qtbot, tmp_path, onsets):
                 page.more.click()
                 until(page.isVisible)
             assert dialog.outcome.model, dialog.outcome.lines
-            assert dialog.outcome.beats_chance or onsets in ("cues", "keys")
-            if not dialog.outcome.beats_chance:
+            assert all(plot.isVisible() for plot in (page.potential, page.score, page.trade))
+            assert dialog.outcome.is_good or onsets in ("cues", "keys")
+            if not dialog.outcome.is_good:
                 page.use_anyway.click()
             until(lambda: window.run.started.calibrated)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from PyQt5.QtCore import QEvent, QPointF, Qt
 from PyQt5.QtGui import QImage, QMouseEvent
-from PyQt5.QtWidgets import QApplication, QToolButton
+from PyQt5.QtWidgets import QApplication, QLabel, QToolButton
 from support.window import (
     answer,
     click,
@@ -48,6 +48,13 @@ def test_the_picker_refreshes_and_keeps_the_selection(waiting, qtbot):
     qtbot.mouseClick(chooser.button, LEFT)
     assert chooser.streams.count() == 3
     assert waiting.requests == [messages.ChooseStream("b")]
+
+
+@pytest.mark.parametrize("is_demo", [False, True])
+def test_only_a_run_that_needs_an_amplifier_asks_for_one(waiting, is_demo):
+    waiting.tell(status(state="waiting", is_demo=is_demo))
+    texts = [label.text() for label in waiting.window.chooser.findChildren(QLabel)]
+    assert any("amplifier" in text for text in texts) != is_demo
 
 
 def test_the_pair_must_be_two_different_channels(waiting, qtbot):
@@ -119,6 +126,28 @@ def test_the_level_moves_in_round_steps_and_stays_a_probability(live):
         press(live.window, key)
     levels = [request.value for request in live.requests]
     assert levels == [0.02, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.5, 0.5]
+
+
+def test_one_key_cannot_move_the_threshold_while_armed(live):
+    live.tell(status(armed=True))
+    for key in "[]":
+        press(live.window, key)
+    assert not live.requests
+    press(live.window, "Ctrl+Down")
+    assert live.requests == [messages.SetThreshold(0.02)]
+
+
+def test_an_error_goes_once_it_is_mended(live):
+    line = live.window.notices.line
+    live.tell(messages.Refused("SetThreshold", "It is too low."), messages.Notice("News.", False))
+    press(live.window, "Ctrl+E")
+    assert "too low" in line.text()
+    press(live.window, "]")
+    assert "News." in line.text()
+    live.tell(messages.Notice("No samples arrive.", True), status(state="silent"))
+    assert "No samples" in line.text()
+    live.tell(status())
+    assert not line.text()
 
 
 def test_a_models_threshold_moves_by_keys_but_not_by_the_mouse_and_can_be_reset(waiting, qtbot):

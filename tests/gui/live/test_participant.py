@@ -8,6 +8,7 @@ from support.window import is_colour, model, open_window, pixels, status, trace
 from rtcomplexity._gui import theme
 from rtcomplexity._gui.live.participant import THRESHOLD_LEVEL
 from rtcomplexity._gui.live.window import LiveWindow
+from rtcomplexity._gui.sound import Sound
 from rtcomplexity._live.messages import MarkerMade
 
 BAR, FLASH = "Show the score as a bar, while armed", "Flash at each marker sent"
@@ -28,12 +29,23 @@ def test_the_bar_reaches_its_line_at_the_threshold_and_only_while_armed(waiting)
     assert not is_colour(pixels(screen), theme.BLUE).any()
 
 
-def test_only_a_marker_that_was_sent_flashes(live):
+def test_only_a_marker_that_was_sent_flashes_and_sounds(live, monkeypatch):
+    sounds = []
+    monkeypatch.setattr(Sound, "play", lambda sound: sounds.append(sound))  # noqa: PLW0108
     live.choose(FLASH)
+    live.choose("Sound at each marker sent")
     screen = live.window.presenter.screen
     for delivery, flashes in (("late", False), ("sent", True)):
         live.tell(status(armed=True), MarkerMade(20.0, "movement", 0.01, delivery))
-        assert screen.scene.flash == flashes
+        assert (screen.scene.flash, len(sounds)) == (flashes, flashes)
+
+
+def test_on_one_display_it_leaves_the_controls_free(live):
+    live.choose("Show the participant's screen")
+    window = live.window
+    for control in (window.output, window.commands.toolbar, window.activity):
+        place = control.rect().translated(control.mapToGlobal(control.rect().topLeft()))
+        assert not window.presenter.screen.frameGeometry().intersects(place)
 
 
 def test_the_choice_of_feedback_is_remembered(live, qtbot):
