@@ -33,13 +33,13 @@ def log_power(epochs):
 @pytest.fixture(scope="module")
 def days(tmp_path_factory):
     folder = tmp_path_factory.mktemp("days")
-    sessions = (cued_session(seed, n_trials=16, controls=False) for seed in (0, 1))
+    sessions = (cued_session(seed, n_trials=16, fall=0.9, controls=False) for seed in (0, 1))
     return [write_fif(day, folder / f"{n}_raw.fif", day.classes) for n, day in enumerate(sessions)]
 
 
 @pytest.fixture(scope="module")
 def csp_model(days):
-    pipeline = make_pipeline(CSP(3), LinearDiscriminantAnalysis())
+    pipeline = make_pipeline(CSP(4), LinearDiscriminantAnalysis())
     return calibrate(days[0], classes=SIDES, estimator=pipeline, inputs="epochs", window=0.8)
 
 
@@ -94,7 +94,11 @@ def test_epochs_have_the_shape_and_the_band_that_were_asked_for(days):
 
 
 def test_a_session_keeps_the_estimator_and_repeats_its_markers(csp_model, tmp_path, cli):
-    name, later, session = unique_name(), cued_session(2, n_trials=3), tmp_path / "session"
+    name, later, session = (
+        unique_name(),
+        cued_session(2, n_trials=3, fall=0.9),
+        tmp_path / "session",
+    )
     with (
         playing(later.recording, name, 20),
         live_run(name, choose_model(model=csp_model), out=session) as live,

@@ -33,12 +33,19 @@ def example(tmp_path, monkeypatch, training, later):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Calibrate and score", "Your own classifier", "Your own decider"]
+    "heading", ["Calibrate and score", "Your own decider", "A decider that learns"]
 )
 def test_each_detector_finds_most_movements(example, heading):
     result = runpy.run_path(example(heading))["result"]
     assert result.hit_rate >= 0.6
     assert result.false_markers <= 3
+
+
+def test_a_pyriemann_pipeline_is_calibrated_saved_and_run_live(example, later, capsys):
+    script = example("Your own classifier", '"amp"', f'"{(name := unique_name())}"')
+    with playing(later.recording, name, speed=10, loop=True):
+        assert runpy.run_path(script)["model"].expected.hit_rate >= 0.6
+    assert "trial_type='movement'" in capsys.readouterr().out
 
 
 def test_the_live_loop_gets_a_marker_and_saves_the_session(example, model, later, capsys):
