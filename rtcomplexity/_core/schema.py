@@ -67,11 +67,14 @@ def validated(kind: type[AnySchema], content: object, source: str) -> AnySchema:
 
 def load_toml(kind: type[AnySchema], path: Path) -> AnySchema:
     """Read and validate a TOML file."""
+    return validated(kind, read_toml(path), str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        content = tomllib.loads(read_text(path, MAX_SETTINGS_BYTES))
+        return tomllib.loads(read_text(path, MAX_SETTINGS_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write `key = value`, with a decimal point in "
             'numbers, straight "quotes" around text, and # before a comment.'
         ) from None
-    return validated(kind, content, str(path))
