@@ -6,7 +6,16 @@ import sys
 from benchmarks.harness import ROOT
 
 BENCHMARKS = (
-    *("omega", "models", "first_release", "latency", "capacity", "window", "long_files"),
+    *(
+        "omega",
+        "models",
+        "first_release",
+        "latency",
+        "capacity",
+        "cold_start",
+        "window",
+        "long_files",
+    ),
     *("transport", "soak", "triggers", "measures", "known_values", "kannathal", "compression"),
     *("accuracy", "omega_course", "robustness"),
 )

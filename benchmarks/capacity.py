@@ -1,6 +1,5 @@
 """How soon the commands answer, and what a large amplifier costs."""
 
-import os
 import re
 import subprocess
 import time
@@ -13,16 +12,13 @@ from benchmarks.rig import RTCOMPLEXITY, Amplifier, running, scratch
 TALKING = {"stderr": subprocess.PIPE, "encoding": "utf-8", "errors": "replace"}
 
 
-def seconds_until_listening(**environment):
-    """Return the time, and whether the command said that it was compiling."""
+def seconds_until_listening():
     scratch()
     start, said = time.perf_counter(), ""
-    with running(
-        *RTCOMPLEXITY, "run", "--headless", env=os.environ | environment, **TALKING
-    ) as run:
+    with running(*RTCOMPLEXITY, "run", "--headless", **TALKING) as run:
         while "Listening" not in said:
             said += next(run.stderr)
-        return time.perf_counter() - start, "Compiling" in said
+        return time.perf_counter() - start
 
 
 def seconds_for_help():
@@ -48,13 +44,11 @@ def large_amplifier(chunk_size, seconds=30):
 
 
 def main():
-    cold, explained = seconds_until_listening(NUMBA_CACHE_DIR=str(scratch() / "empty-cache"))
-    warm = sorted(seconds_until_listening()[0] for _ in range(5))[2]
+    warm = sorted(seconds_until_listening() for _ in range(5))[2]
     helped = sorted(seconds_for_help() for _ in range(5))[2]
     rows = [
         ("`--help`", f"{helped:.2f} s", "0.5 s"),
         ("`run` until it listens", f"{warm:.2f} s", "2 s"),
-        ("The same, compiling first", f"{cold:.1f} s{', announced' * explained}", "20 s"),
         *(
             (
                 f"256 channels at 2048 Hz, recorded, {size} a chunk",

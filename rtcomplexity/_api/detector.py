@@ -41,7 +41,10 @@ class Detector:
     ch_types : list of str
         Each channel's type, for those that are not EEG and whose labels do not show it.
 
-    Raises `InputError` if the settings or channels will not do.
+    Raises
+    ------
+    InputError
+        If the settings or the channels will not do.
     """
 
     @naming_arguments(labels="ch_names")
@@ -99,6 +102,12 @@ class Detector:
         )
 
     def finish(self) -> Output:
-        """End the signal, and return the event of a marker whose peak was still open."""
+        """End the signal, and return the event of a marker whose peak was still open.
+
+        Returns
+        -------
+        markers, events, traces
+            As from `push`. Only ``events`` can hold anything.
+        """
         event = self._pipeline.finish()
         return Output([], [event] if event else [], np.empty((0, len(self.columns))))

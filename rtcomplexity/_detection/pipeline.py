@@ -13,6 +13,7 @@ from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._core.limits import check_size
+from rtcomplexity._detection.compiling import compile_side_by_side
 from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.dip import steps_a_hop
 from rtcomplexity._detection.firing import Event, FiringRule, Marker
@@ -59,6 +60,7 @@ class HopStream:
         self.ch_names = tuple(
             self.montage.ch_names[i] for i in self.montage.model or range(n_picks)
         )
+        compile_side_by_side()
         self.conditioner = Conditioner(
             layout.sfreq, n_picks, settings.bands.signal, self.montage.ch_names
         )

@@ -12,11 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._live.messages import EmgEnvelope, TrueOnset
 from rtcomplexity._signal.emg import (
-    COARSE_SECONDS,
-    FINE_SECONDS,
-    LEAST_SECONDS,
-    LOSS_SECONDS,
-    QUIET_SECONDS,
+    BURSTS,
     activity_level,
     burst_level,
     muscle_band,
@@ -63,8 +59,8 @@ class _EnvelopeStep(NamedTuple):
     """About 0.1 s of envelope. The arrays have a value for each frame of about 10 ms."""
 
     times: Floats  # of the middle of what `fine` averages
-    fine: Floats  # the mean amplitude over `FINE_SECONDS`
-    coarse: Floats  # the median of `fine` over the last `COARSE_SECONDS`
+    fine: Floats  # the mean amplitude over `BURSTS.fine_span`
+    coarse: Floats  # the median of `fine` over the last `BURSTS.coarse_span`
     mains: float  # the amplitude that the notches took out
     is_live: bool  # if not, the amplitude counts as 0
     fault: str
@@ -79,11 +75,11 @@ class _EnvelopeFilter:
             Filter(np.vstack([sos, sos]), 1) for sos in muscle_band(sfreq)
         )
         self._sfreq = sfreq
-        self._n_frame = round(LOSS_SECONDS / _TUNING.frames_a_step * sfreq)
+        self._n_frame = round(BURSTS.loss_span / _TUNING.frames_a_step * sfreq)
         frame = self._n_frame / sfreq
         self.step_seconds = _TUNING.frames_a_step * frame
-        self._n_fine = round(FINE_SECONDS / frame)
-        self._n_coarse = round(COARSE_SECONDS / frame) | 1
+        self._n_fine = round(BURSTS.fine_span / frame)
+        self._n_coarse = round(BURSTS.coarse_span / frame) | 1
         self._frames = np.zeros(self._n_fine + self._n_coarse - 2)
         self._frame_times = (
             np.arange(1, _TUNING.frames_a_step + 1) - self._n_fine / 2
@@ -144,7 +140,7 @@ class _BurstFinder:
         self.activity = self.level = math.nan
         self.burst_start = self.burst_end = -math.inf  # of the latest burst, as far as it has come
         self._history: deque[float] = deque(maxlen=round(_TUNING.history / step_seconds))
-        self._n_least = round(LEAST_SECONDS / step_seconds)
+        self._n_least = round(BURSTS.least_span / step_seconds)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_TUNING.recent_frames)
         self._peaks: deque[float] = deque(maxlen=_TUNING.n_peaks)
         self._last_active = self._levels_due = -math.inf
@@ -158,18 +154,18 @@ class _BurstFinder:
         active = step.times[step.coarse > self.level]
         if not len(active):
             return None
-        is_new = active[0] - self.burst_end > QUIET_SECONDS
+        is_new = active[0] - self.burst_end > BURSTS.quiet_span
         self.burst_end = active.item(-1)
         if not is_new:
             return None
         self.burst_start = active.item(0)
-        return self._onset(self.burst_start - COARSE_SECONDS / 2)
+        return self._onset(self.burst_start - BURSTS.coarse_span / 2)
 
     def _follow_levels(self, step: _EnvelopeStep) -> None:
         now, peak = step.times.item(-1), float(step.coarse.max())
         self._history.append(step.coarse.item(-1))
         if peak > self.activity:
-            if now - self._last_active > QUIET_SECONDS:
+            if now - self._last_active > BURSTS.quiet_span:
                 self._peaks.append(peak)
             self._peaks[-1], self._last_active = max(self._peaks[-1], peak), now
         if len(self._history) >= self._n_least and now >= self._levels_due:

@@ -1,9 +1,6 @@
 """Compiling, or loading, every kernel before a stream is opened."""
 
-import logging
-
 import numpy as np
-from numba.core import event
 
 from rtcomplexity._core.channels import MOTOR_GRID
 from rtcomplexity._core.layout import SFREQ, Layout
@@ -11,42 +8,24 @@ from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._models.loading import choose_model
 from rtcomplexity._models.matching import match
-from rtcomplexity._signal.filters import Filter, band_pass
+from rtcomplexity._signal.filters import Filter
 from rtcomplexity._signal.time.floor import load_kernels
-
-logger = logging.getLogger(__name__)
 
 _ANY_MONTAGE = tuple(dict.fromkeys(("C3", "C4", "Cz", *MOTOR_GRID)))
 
 
-class _Announcer(event.Listener):
-    """Explains the wait, once, when numba compiles and does not just load its cache."""
-
-    has_spoken = False
-
-    def on_start(self, started: event.Event) -> None:
-        is_ours = started.data["dispatcher"].py_func.__module__.startswith("rtcomplexity.")
-        if is_ours and not self.has_spoken:
-            self.has_spoken = True
-            logger.info("Compiling the detector. It takes some seconds, and only this once.")
-
-    def on_end(self, _ended: event.Event) -> None:
-        pass
-
-
 def warm_up(model: Model) -> None:
     """Run a detector over a window of noise. An inlet would drop samples while numba compiles."""
-    with event.install_listener("numba:compile", _Announcer()):
-        if model.method.is_code:  # it may have side effects, so it sees nothing but the stream
-            model = choose_model(model.settings)
-        names = model.ch_names or _ANY_MONTAGE
-        channels = {"pair": names[:2], "spatial": "all", "exclude": ()}
-        rehearsal = model.using(model.settings.changed("the settings", channels=channels))
-        layout = Layout(SFREQ, tuple(names), ("eeg",) * len(names), ("",) * len(names))
-        n_times = model.settings.window.n_times + round(5 * SFREQ)
-        noise = np.random.default_rng(0).standard_normal((len(names), n_times))
-        Pipeline(layout, rehearsal).push(noise)
-        load_kernels()
-        # The tally, the EMG and a model's look at the signal first need these in mid-run.
-        match([], [])
-        Filter(band_pass(*model.settings.bands.signal), 1).push(np.zeros((1, 1)))
+    if model.method.is_code:  # it may have side effects, so it sees nothing but the stream
+        model = choose_model(model.settings)
+    names = model.ch_names or _ANY_MONTAGE
+    channels = {"pair": names[:2], "spatial": "all", "exclude": ()}
+    rehearsal = model.using(model.settings.changed("the settings", channels=channels))
+    layout = Layout(SFREQ, tuple(names), ("eeg",) * len(names), ("",) * len(names))
+    n_times = model.settings.window.n_times + round(5 * SFREQ)
+    noise = np.random.default_rng(0).standard_normal((len(names), n_times))
+    Pipeline(layout, rehearsal).push(noise)
+    load_kernels()
+    # The tally, the EMG and a model's look at the signal first need these in mid-run.
+    match([], [])
+    Filter(np.zeros((1, 6)), 1).push(np.zeros((1, 1)))

@@ -92,8 +92,8 @@ def _fill(
     # Without a loss, all there is to do is to remember the newest samples.
     first = 0 if n_lost else max(0, n_times - len(past))
     row = (n_in + first) % len(past)
-    for t in range(np.uint64(first), np.uint64(n_times)):
-        now, any_lost = n_in + np.int64(t), False
+    for t in range(first, n_times):
+        now, any_lost = n_in + t, False
         for c in range(n_channels if n_lost else 0):
             any_lost |= np.isnan(signal[t, c])
         for c in range(n_channels if any_lost else 0):
@@ -107,7 +107,7 @@ def _fill(
                 signal[t, c], was_filled[t] = value, True
         n_filled += was_filled[t]
         for c in range(n_channels):
-            past[np.uint64(row), c] = signal[t, c]
+            past[np.uint64(row), c] = signal[np.uint64(t), c]
         row = row + 1 if row + 1 < len(past) else 0
     return was_filled, n_filled
 

@@ -117,7 +117,7 @@ class Splitter:
 def _split(signal: Floats, flags: Bytes, sos: Floats, bounds: Ints, state: Floats) -> Floats:
     n_times, n_channels = signal.shape
     parts = np.empty((_N_PARTS, n_times, n_channels))
-    start = np.int64(0)
+    start: Index = np.int64(0)
     while start < n_times:
         # A silenced channel starts afresh, so that the filters do not remember its fault.
         for c in range(n_channels):

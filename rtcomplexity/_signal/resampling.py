@@ -27,6 +27,9 @@ class _PulseSettings(NamedTuple):
 _PULSE = _PulseSettings()
 # So many taps are summed in a register. The usual rates have a multiple of it, or one fewer.
 _TAPS_A_PASS = 17
+# So many channels are done together. Their past stays in the fastest cache, and rows of a fixed
+# length let the compiler run them in parallel.
+_GROUP = 64
 
 
 class Resampler:
@@ -37,9 +40,9 @@ class Resampler:
         pulses = _pulses_by_phase(self._sfreq)
         self.n_taps = pulses.shape[1]
         self._pulses = np.pad(pulses, ((0, 0), (-self.n_taps % _TAPS_A_PASS, 0)))
-        # A ring that keeps each sample twice, so that the newest always lie in a row. Its rows
-        # are filled up to whole vectors of eight.
-        self._past = aligned_zeros(2 * self._pulses.shape[1], n_channels + -n_channels % 8)
+        # A ring for each group. Its first rows stand again at its end, so that no pass wraps round.
+        n_rows = self._pulses.shape[1] + _TAPS_A_PASS
+        self._past = aligned_zeros(math.ceil(n_channels / _GROUP), n_rows * _GROUP)
         self._n_in = self._n_out = 0
 
     def inputs_for(self, n_out: int) -> int:
@@ -100,30 +103,44 @@ def _resample(
     (n_times, n_channels), n_taps = signal.shape, pulses.shape[1]
     most = int(n_times * SFREQ / sfreq) + 3
     resampled, newest_flags = np.empty((most, n_channels)), np.empty((most, n_channels), np.uint8)
-    weights, sums = np.empty(n_taps), np.zeros(past.shape[1])
-    slot, count, is_multiple = n_in % n_taps, 0, sfreq % SFREQ == 0
-    needed = _inputs_for(n_out + 1, sfreq)
-    for t in range(n_times):
-        for c in range(n_channels):
-            past[np.uint64(slot), c] = past[np.uint64(slot + n_taps), c] = signal[t, c]
-        slot = slot + 1 if slot + 1 < n_taps else 0
-        while int(needed) <= n_in + t + 1:
-            phase = (needed - int(needed)) * _PULSE.n_phases
-            # At a whole multiple of our rate, the first weights serve for every output.
-            for k in range(0 if is_multiple and count else n_taps):
-                early, late = pulses[int(phase), k], pulses[int(phase) + 1, k]
-                weights[k] = early + (phase - int(phase)) * (late - early)
-            for first in range(0, n_taps, _TAPS_A_PASS):
-                for c in range(len(sums)):
-                    total = sums[c] if first else 0.0
-                    for k in range(_TAPS_A_PASS):
-                        tap = np.uint64(first + k)
-                        total += weights[tap] * past[np.uint64(slot) + tap, c]
-                    sums[c] = total
-            for c in range(n_channels):
-                resampled[np.uint64(count), c] = sums[c]
-            for c in range(n_channels):
-                newest_flags[np.uint64(count), c] = flags[t, c]
-            count += 1
-            needed = _inputs_for(n_out + count + 1, sfreq)
+    weights, sums, is_multiple = np.empty(n_taps), np.zeros(_GROUP), sfreq % SFREQ == 0
+    for group in range(len(past)):
+        ring, offset = past[group], np.uint64(group * _GROUP)
+        size, slot, count = min(_GROUP, n_channels - group * _GROUP), n_in % n_taps, 0
+        needed = _inputs_for(n_out + 1, sfreq)
+        for t in range(n_times):
+            for c in range(size):
+                ring[np.uint64(slot * _GROUP + c)] = signal[t, offset + np.uint64(c)]
+            for c in range(size if slot < _TAPS_A_PASS else 0):
+                ring[np.uint64((slot + n_taps) * _GROUP + c)] = signal[t, offset + np.uint64(c)]
+            slot = slot + 1 if slot + 1 < n_taps else 0
+            while int(needed) <= n_in + t + 1:
+                if not (is_multiple and count):  # at a multiple of our rate, all weights are alike
+                    _weigh(pulses, (needed - int(needed)) * _PULSE.n_phases, weights)
+                _convolve(ring, slot, weights, sums, size)
+                for c in range(size):
+                    resampled[np.uint64(count), offset + np.uint64(c)] = sums[c]
+                for c in range(0 if group else n_channels):
+                    newest_flags[np.uint64(count), c] = flags[t, c]
+                count += 1
+                needed = _inputs_for(n_out + count + 1, sfreq)
     return resampled[:count], newest_flags[:count]
+
+
+@register_jitable(forceinline=True)
+def _weigh(pulses: Floats, phase: float, weights: Floats) -> None:
+    for k in range(len(weights)):
+        early, late = pulses[int(phase), k], pulses[int(phase) + 1, k]
+        weights[k] = early + (phase - int(phase)) * (late - early)
+
+
+@register_jitable(forceinline=True)
+def _convolve(ring: Floats, oldest: int, weights: Floats, sums: Floats, size: int) -> None:
+    """Put the weighted sum of the ring's rows into `sums`, for whole vectors of eight channels."""
+    for first in range(0, len(weights), _TAPS_A_PASS):
+        row = oldest + first if oldest + first < len(weights) else oldest + first - len(weights)
+        for c in range((size + 7) // 8 * 8):
+            total = sums[c] if first else 0.0
+            for k in range(_TAPS_A_PASS):
+                total += weights[np.uint64(first + k)] * ring[np.uint64((row + k) * _GROUP + c)]
+            sums[c] = total

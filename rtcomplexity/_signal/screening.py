@@ -64,7 +64,7 @@ def _screen(signal: Floats, is_blanked: Bools, state: Floats, sfreq: float, n_si
     return flags
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _find_faults(signal: Floats, t: int, state: Floats, sfreq: float) -> bool:
     """Remove the offsets at sample `t`, note each channel's fault, and tell if there is any."""
     flat_run, railed_run = (

@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from rtcomplexity._core.arrays import Floats, Index, Ints
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.jit import kernel, vector_kernel
-from rtcomplexity._core.lanes import (
+from rtcomplexity.measures._lanes import (
     WIDTH,
     first_lanes,
     load,

@@ -1,4 +1,3 @@
-import inspect
 import json
 
 import mne
@@ -9,7 +8,6 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB
 from support.subjects import run_model, samples, write_fif
 
-import rtcomplexity
 from rtcomplexity import Detector, InputError, calibrate, evaluate, load_model, read_recording
 from rtcomplexity._core.errors import naming_arguments
 
@@ -93,13 +91,3 @@ def test_a_file_whose_name_looks_like_a_flag_keeps_it():
         naming_arguments(),
     ):
         raise InputError("Not a--pair.edf and --pair.edf, so give --pair.")
-
-
-@pytest.mark.parametrize(
-    "name", ["Detector", "LiveRun", "calibrate", "evaluate", "load_model", "read_recording"]
-)
-def test_each_parameter_is_documented(name):
-    public = getattr(rtcomplexity, name)
-    headings = [line.partition(" :")[0] for line in inspect.getdoc(public).splitlines()]
-    documented = {word for heading in headings for word in heading.split(", ")}
-    assert set(inspect.signature(public).parameters) <= documented

@@ -5,10 +5,11 @@ import re
 
 import pytest
 
+import rtcomplexity
 from rtcomplexity import forecasting, measures
 
-PACKAGES = measures, forecasting
-# Everything else in these two packages is a published method.
+PACKAGES = rtcomplexity, measures, forecasting
+# Everything else in `measures` and `forecasting` is a published method.
 OUR_OWN = {"Curve", "Estimate", "Forecast", "NoEstimateWarning", "RankTest", "explain"}
 
 
@@ -18,7 +19,8 @@ def public_objects():
         for name in package.__all__:
             yield pytest.param(thing := getattr(package, name), id=name)
             for key, member in inspect.getmembers(thing, inspect.isfunction):
-                if not key.startswith("_") and member.__module__.startswith("rtcomplexity"):
+                is_public = key == "save" if name == "Model" else not key.startswith("_")
+                if is_public and member.__module__.startswith("rtcomplexity"):
                     yield pytest.param(member, id=f"{name}.{key}")
 
 
@@ -30,15 +32,14 @@ def sections(thing):
 @pytest.mark.parametrize("thing", list(public_objects()))
 def test_the_parameters_and_the_result_are_described(thing):
     found = sections(thing)
-    if inspect.isclass(thing) and issubclass(thing, Exception):
+    if inspect.isclass(thing) and "Parameters" not in found:  # users do not build it
+        assert "Attributes" in found or issubclass(thing, Exception)
         return
-    entries = re.findall(
-        r"^(\S[^:\n]*)", found.get("Parameters") or found.get("Attributes", ""), re.MULTILINE
-    )
+    entries = re.findall(r"^(\S[^:\n]*)", found.get("Parameters", ""), re.MULTILINE)
     described = {name.strip(" *") for entry in entries for name in entry.split(",")}
     signature = inspect.signature(thing)
     assert described == set(signature.parameters) - {"self"}
-    if inspect.isfunction(thing) and signature.return_annotation is not None:
+    if inspect.isfunction(thing) and signature.return_annotation not in (None, object):
         assert {"Returns", "Yields"} & set(found)
 
 

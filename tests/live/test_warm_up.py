@@ -7,9 +7,9 @@ SCRIPT = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._live.detector.warm_up import warm_up
-from rtcomplexity._live.truth.emg_monitor import EmgMonitor
-from rtcomplexity._live.truth.running_tally import RunningTally
+from rtcomplexity._live.warm_up import warm_up
+from rtcomplexity._live.emg import EmgMonitor
+from rtcomplexity._live.truth import RunningTally
 from rtcomplexity._models.loading import choose_model
 from rtcomplexity._core.layout import Layout
 import numpy as np
@@ -20,7 +20,7 @@ def loaded():
 
 model = choose_model(model=sys.argv[1])
 warm_up(model)
-before, names = loaded(), tuple(model.model.ch_names)
+before, names = loaded(), tuple(model.ch_names)
 noise = np.random.default_rng(0).standard_normal((len(names), 500 * 60))
 noise[:, 5000:5003] = noise[:, 9000:9900] = np.nan
 Pipeline(Layout(500, names, ("eeg",) * len(names), ("",) * len(names)), model).push(noise)

@@ -199,8 +199,8 @@ def _nearest_distances(
             for other in range(n_others):
                 total = 0.0
                 for k in range(_SAMPLES_A_PASS):
-                    t = np.uint64(first + k)
-                    total += (scaled[t, other] - scaled[t, c]) ** 2
+                    row = np.uint64(first + k)
+                    total += (scaled[row, other] - scaled[row, c]) ** 2
                 to_others[other] += total
         nearest = np.inf
         for other in range(n_others):

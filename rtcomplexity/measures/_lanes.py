@@ -1,4 +1,4 @@
-"""Eight doubles as one value, for kernels whose loops are too short for LLVM to vectorise.
+"""Eight doubles as one value, for Ω's kernels, whose loops are too short for LLVM to vectorise.
 
 LLVM maps the type onto whatever vector registers the processor has. Nothing here checks bounds:
 the arrays must be C-ordered, with rows padded by `padded`.
