@@ -1,6 +1,7 @@
 """Playing a sound, from the window's process, so that it never holds up a marker."""
 
 import wave
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -36,7 +37,9 @@ class Sound(QObject):
             file.setparams((1, 2, _SFREQ, n_times, "NONE", ""))
             file.writeframes((16000 * tone).astype("<i2").tobytes())
         sound = cls(Path(folder.filePath("blip.wav")), parent)
-        sound.destroyed.connect(lambda: folder.remove())  # noqa: PLW0108
+        # The window's process ends without tidying up, so the file goes once it has been read.
+        if effect := sound._effect:
+            effect.loadedChanged.connect(partial(_remove, folder))
         return sound
 
     def play(self) -> None:
@@ -44,3 +47,7 @@ class Sound(QObject):
             self._effect.play()
         else:
             QApplication.beep()
+
+
+def _remove(folder: QTemporaryDir) -> None:
+    folder.remove()

@@ -1,5 +1,6 @@
 """The last page of a calibration: its cross-validated result, and what to do with it."""
 
+import html
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,8 @@ from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._live import messages
 
 _N_FIGURES = 4
-_PLOT_HEIGHT = 215  # pixels
+_PLOT_HEIGHT = 240  # pixels
+_COLOURS = (theme.SKY, theme.GREEN, theme.ORANGE)
 _MOST_FALSE = 6.0  # a minute: the trade's axis ends where nobody would set a threshold
 
 
@@ -27,9 +29,9 @@ class ResultPage(QWidget):
         self._model: Path | None = None
         self._is_switching = False
         self.title = theme.Label(size=22)
-        self.potential = _Plot("The movement's mean potential", "Seconds from the onset")
-        self.score = _Plot("The mean score, and the threshold", "Seconds from the onset")
-        self.trade = _Plot("Hits (%) at other thresholds", "False markers a minute")
+        self.potential = _Plot("Mean potential", "Seconds from the onset")
+        self.score = _Plot("Mean score", "Seconds from the onset")
+        self.trade = _Plot("Hits (%)", "False markers a minute")
         self.details = theme.Label(wrap=True)
         self.cautions = theme.Label(colour=theme.YELLOW, wrap=True)
         self.state = theme.Label(size=15, wrap=True)
@@ -116,44 +118,41 @@ class _Plot(pg.PlotWidget):
         self.setFixedHeight(_PLOT_HEIGHT)
         self.setMouseEnabled(False, False)
         self.hideButtons()
-        self.setTitle(title, color=theme.TEXT, size="12px")
+        self._title = title
         self.setLabel("bottom", across)
         self.plotItem.setContentsMargins(0, 0, 10, 4)
         for side in ("left", "bottom"):
             self.getAxis(side).setTextPen(theme.MUTED)
             self.getAxis(side).setStyle(tickFont=theme.font(11), maxTickLevel=0)
-        self.addLegend(
-            offset=(4, -2), labelTextColor=theme.MUTED, labelTextSize="11px", verSpacing=-8
-        )
 
     def show_courses(self, courses: tuple[Course, ...], threshold: bool = False) -> None:
-        self.clear()
-        self.setVisible(bool(courses))
+        key = {course.name: colour for course, colour in zip(courses, _COLOURS, strict=False)}
+        self._begin(bool(courses), {"- - threshold": theme.THRESHOLD} if threshold else key)
         self.addLine(x=0, pen=theme.FAINT)
         if threshold:
             self.addLine(y=0, pen=pg.mkPen(theme.THRESHOLD, style=Qt.PenStyle.DashLine))
             self.plot([0], [0], pen=None)  # keeps the line in view, however far the score is
-        for course, colour in zip(courses, (theme.SKY, theme.GREEN, theme.ORANGE), strict=False):
-            pen, name = pg.mkPen(colour, width=1.5), course.name or None
+        for name, times, mean in courses:
             self.plot(
-                course.times, course.mean, pen=pen, name=name, connect="finite", antialias=True
+                times, mean, pen=pg.mkPen(key[name], width=1.5), connect="finite", antialias=True
             )
 
     def show_trade(self, trade: Trade | None) -> None:
+        self._begin(bool(trade), {"● threshold": theme.THRESHOLD, "- - chance": theme.MUTED})
+        if not trade:
+            return
+        false, hit_rate = trade.own
+        for shares, pen in (
+            (trade.chances, pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)),
+            (trade.hit_rates, pg.mkPen(theme.SKY, width=1.5)),
+        ):
+            self.plot(trade.false_per_minute, 100 * np.array(shares), pen=pen, antialias=True)
+        self.plot([false], [100 * hit_rate], pen=None, symbolBrush=theme.THRESHOLD)
+        self.setRange(xRange=(0, max(_MOST_FALSE, 1.3 * false)), yRange=(0, 100), padding=0.04)
+
+    def _begin(self, is_shown: bool, key: dict[str, str]) -> None:
+        """The title holds the key, where it covers no curve."""
         self.clear()
-        self.setVisible(trade is not None)
-        if trade:
-            false, (own_false, own_hits) = trade.false_per_minute, trade.own
-            chance = pg.mkPen(theme.MUTED, style=Qt.PenStyle.DashLine)
-            self.plot(
-                false, 100 * np.array(trade.chances), pen=chance, name="chance", antialias=True
-            )
-            pen = pg.mkPen(theme.SKY, width=1.5)
-            self.plot(false, 100 * np.array(trade.hit_rates), pen=pen, antialias=True)
-            self.plot(
-                [own_false], [100 * own_hits], pen=None, symbolBrush=theme.THRESHOLD, name="in use"
-            )
-            self.plotItem.legend.setOffset((-4, -2))
-            self.setRange(
-                xRange=(0, max(_MOST_FALSE, 1.3 * own_false)), yRange=(0, 100), padding=0.04
-            )
+        self.setVisible(is_shown)
+        names = (f"<span style='color: {key[name]}'>{html.escape(name)}</span>" for name in key)
+        self.setTitle(" &nbsp; ".join([self._title, *names]), color=theme.TEXT, size="12px")
