@@ -8,6 +8,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Bytes, Floats, Ints
 from rtcomplexity._core.flags import DEAD
+from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection.decider import Hop
 
 _ANY_FLAG = 0xFF
@@ -31,37 +32,32 @@ class Usable(NamedTuple):
 
     flags: Bytes  # (n_hops, n_channels): all that were raised within the hop
     good: Bools  # the same shape
+    dead: Bools
     is_clean: Bools  # (n_hops,), as are the rest: enough channels are good
     can_decide: Bools  # it is clean, and the warm-up is over
     n_clean: Ints  # the clean hops so far, this one included
     blocked_by: Ints  # the flags for which it is not clean, or 0
-
-    @property
-    def dead(self) -> Bools:
-        return self.flags & DEAD != 0
 
 
 class ChannelTracker:
     """Follows the flags of one signal."""
 
     def __init__(self, tracking: Tracking, n_channels: int) -> None:
-        self.n_clean_hops = self._n_hops = self._latest_flags = 0
-        self._tracking = tracking
-        self._all_settled_at = 0 if tracking.starts_settled else tracking.settling_hops
-        self._settled_at = np.full(n_channels, self._all_settled_at)
-        self._offsets = np.zeros(n_channels)
+        self.n_clean_hops = self._latest_flags = 0
+        self._rules = (
+            *(tracking.settling_hops, tracking.settles_after, tracking.warm_up_hops),
+            tracking.largest_bad_share * n_channels,
+        )
+        n_waiting = 0 if tracking.starts_settled else tracking.settling_hops + 1
+        self._bad_for, self._offsets = np.full(n_channels, n_waiting), np.zeros(n_channels)
 
     def push(self, hops: Sequence[Hop]) -> Usable:
-        flags = _flags_by_hop(hops)
-        if self._n_hops >= self._all_settled_at and not np.count_nonzero(flags):
-            good, blocked_by = flags == 0, np.zeros(len(hops), np.int64)
-            is_clean = good[:, 0]
-        else:
-            good, is_clean, blocked_by = self._judge(flags)
-        n_clean = self.n_clean_hops + is_clean.cumsum()
-        self._n_hops, self.n_clean_hops = self._n_hops + len(hops), n_clean.item(-1)
-        can_decide = is_clean & (n_clean > self._tracking.warm_up_hops)
-        return Usable(flags, good, is_clean, can_decide, n_clean, blocked_by)
+        flags = np.ascontiguousarray(np.concatenate([hop.flags.T for hop in hops]))
+        lengths = np.array([hop.flags.shape[1] for hop in hops])
+        *arrays, self.n_clean_hops, self._latest_flags = _judge(
+            flags, lengths, self._bad_for, self.n_clean_hops, self._latest_flags, *self._rules
+        )
+        return Usable._make(arrays)
 
     def levelled(self, hops: Sequence[Hop], dead: Bools, n_times: int) -> Floats:
         """Return the samples as (n_hops, n_times, n_channels), and zero where a channel is dead.
@@ -79,25 +75,43 @@ class ChannelTracker:
             levelled[hop + 1 :, :, channel] = samples[hop + 1 :, :, channel] - offset
         return levelled
 
-    def _judge(self, flags: Bytes) -> tuple[Bools, Bools, Ints]:
-        tracking, rows = self._tracking, np.arange(len(flags))
-        now = self._n_hops + rows[:, np.newaxis]
-        waits = np.where(flags & tracking.settles_after, now + tracking.settling_hops, 0)
-        settled_at = np.maximum(np.maximum.accumulate(waits), self._settled_at)
-        self._settled_at, self._all_settled_at = settled_at[-1], int(settled_at[-1].max())
-        good = (flags == 0) & (now >= settled_at)
-        is_clean = (~good).sum(axis=1) <= tracking.largest_bad_share * flags.shape[1]
+
+@kernel
+def _judge(
+    flags: Bytes,
+    lengths: Ints,
+    bad_for: Ints,
+    n_clean_hops: int,
+    latest_flags: int,
+    settling_hops: int,
+    settles_after: int,
+    warm_up_hops: int,
+    most_bad: float,
+) -> tuple[Bytes, Bools, Bools, Bools, Bools, Ints, Ints, int, int]:
+    """Take flags of shape (n_times, n_channels). Return a `Usable`'s fields, and both counters."""
+    shape = n_hops, n_channels = len(lengths), len(bad_for)
+    raised, good, dead = (
+        np.empty(shape, np.uint8),
+        np.empty(shape, np.bool),
+        np.empty(shape, np.bool),
+    )
+    is_clean, can_decide = np.empty(n_hops, np.bool), np.empty(n_hops, np.bool)
+    n_clean, blocked_by, start = np.empty(n_hops, np.int64), np.empty(n_hops, np.int64), 0
+    for hop in range(n_hops):
+        n_bad = all_flags = 0
+        for c in range(n_channels):
+            own = 0
+            for t in range(start, start + lengths[hop]):
+                own |= flags[t, c]
+            bad_for[c] = settling_hops if own & settles_after else bad_for[c] - (bad_for[c] > 0)
+            raised[hop, c], dead[hop, c] = own, own & DEAD != 0
+            good[hop, c] = own == 0 and bad_for[c] == 0
+            n_bad, all_flags = n_bad + (not good[hop, c]), all_flags | own
+        start += lengths[hop]
+        is_clean[hop] = n_bad <= most_bad
+        n_clean[hop] = n_clean_hops = n_clean_hops + is_clean[hop]
+        can_decide[hop] = is_clean[hop] and n_clean_hops > warm_up_hops
         # A method stays blocked for a while after the flags that blocked it have cleared.
-        raised = np.bitwise_or.reduce(flags, axis=1).astype(np.int64)
-        newest = np.maximum.accumulate(np.where(raised, rows, -1))
-        latest = np.where(newest < 0, self._latest_flags, raised[newest])
-        self._latest_flags = latest.item(-1)
-        return good, is_clean, np.where(is_clean, 0, latest)
-
-
-def _flags_by_hop(hops: Sequence[Hop]) -> Bytes:
-    flags = np.concatenate([hop.flags.T for hop in hops])
-    if not np.count_nonzero(flags):
-        return flags[: len(hops)]
-    starts = np.cumsum([0, *(hop.flags.shape[1] for hop in hops[:-1])])
-    return np.bitwise_or.reduceat(flags, starts)
+        latest_flags = all_flags or latest_flags
+        blocked_by[hop] = 0 if is_clean[hop] else latest_flags
+    return raised, good, dead, is_clean, can_decide, n_clean, blocked_by, n_clean_hops, latest_flags

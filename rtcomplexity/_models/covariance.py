@@ -7,12 +7,14 @@ from functools import cache
 import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Floats, Ints
+from rtcomplexity._core.jit import kernel
 
 # Entries that were averaged over different stretches need not be positive definite, so no
 # eigenvalue counts for less than this share of their mean.
 _LEAST_EIGENVALUE = 1e-4
 # A direction with less of the usual power than this holds only rounding, and is not raised further.
 _LEAST_POWER = 1e-3
+_ROOT_2 = math.sqrt(2)
 
 
 def shrunk(covariance: Floats, share: float) -> Floats:
@@ -57,14 +59,29 @@ def unit_whitener(covariances: Floats, in_use: Bools, shrinkage: float) -> Float
     return filters / np.sqrt(np.maximum(powers, _LEAST_POWER))
 
 
-def tangent_vectors(whitened: Floats, softness: float) -> Floats:
-    """Map covariances S that a baseline has whitened to the vectors of (S - I)(S + cI)^-1.
+@kernel
+def tangent_vectors(covariances: Floats, whiteners: Floats, softness: float) -> Floats:
+    """Whiten each covariance to S, and return the vector of (S - I)(S + cI)^-1.
 
     Near the identity that is the matrix logarithm over 1 + c, as in the Riemannian tangent space.
     It needs no eigenvectors, and it is bounded, so an artefact stays small. c is the `softness`.
+    The entries of a channel that its whitener leaves out are NaN.
     """
-    identity = _identity(whitened.shape[-1])
-    return as_vectors(identity - (1 + softness) * np.linalg.inv(whitened + softness * identity))
+    count, size, _ = covariances.shape
+    vectors = np.empty((count, size * (size + 1) // 2))
+    for index in range(count):
+        filters, entry = whiteners[index], 0
+        matrix = np.dot(np.dot(filters, covariances[index]), filters.T)
+        for i in range(size):
+            matrix[i, i] += softness
+        inverse = np.linalg.inv(matrix)
+        for i in range(size):
+            for j in range(i, size):
+                value = (i == j) - (1 + softness) * inverse[i, j]
+                is_known = filters[i, i] != 0 and filters[j, j] != 0
+                vectors[index, entry] = value * (1 if i == j else _ROOT_2) if is_known else np.nan
+                entry += 1
+    return vectors
 
 
 def n_entries(n_channels: int) -> int:
@@ -91,9 +108,4 @@ def as_matrices(vectors: Floats) -> Floats:
 def triangle(size: int) -> tuple[Ints, Ints, Floats]:
     """Return the row, the column and the scale of each entry of a vector."""
     rows, columns = np.triu_indices(size)
-    return rows, columns, np.where(rows == columns, 1, math.sqrt(2))
-
-
-@cache
-def _identity(size: int) -> Floats:
-    return np.eye(size)
+    return rows, columns, np.where(rows == columns, 1, _ROOT_2)

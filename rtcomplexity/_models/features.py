@@ -14,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Bools, Floats, Ints
+from rtcomplexity._core.jit import kernel
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.bad_channels import ChannelTracker, Tracking, Usable
 from rtcomplexity._detection.decider import Hop
 from rtcomplexity._detection.training import Piece
-from rtcomplexity._models.covariance import n_entries, tangent_vectors, triangle, unit_whitener
+from rtcomplexity._models.covariance import n_entries, tangent_vectors, unit_whitener
 from rtcomplexity._models.resemblance import (
     STEPS_A_BLOCK,
     Profile,
@@ -26,7 +27,7 @@ from rtcomplexity._models.resemblance import (
     common_share,
     profile_of,
 )
-from rtcomplexity._models.streaming import FilterBank, History, RunningMean
+from rtcomplexity._models.streaming import FilterBank
 from rtcomplexity._signal.filters import band_pass, highpass, lowpass
 
 SAMPLES_A_HOP = 5
@@ -106,6 +107,9 @@ class FeatureStream:
 
     def __init__(self, n_channels: int) -> None:
         self._tracker = ChannelTracker(TRACKING, n_channels)
+        low, high = _SLOW.band
+        slow = np.vstack([highpass(1, low), lowpass(1, high)])
+        self._filters = FilterBank([*(band_pass(*band) for band in BANDS), slow], n_channels)
         self._slow, self._rhythms = _SlowPotential(n_channels), _Rhythms(n_channels)
         self._meter = ProfileMeter(n_channels, self._rhythms.profile)
 
@@ -118,14 +122,15 @@ class FeatureStream:
 
     def _measure(self, hops: Sequence[Hop]) -> Batch:
         usable = self._tracker.push(hops)
-        dead, good = usable.dead, usable.good & usable.is_clean[:, np.newaxis]
-        signal = self._tracker.levelled(hops, dead, SAMPLES_A_HOP)
-        band = (usable.n_clean - 1) % N_BANDS * usable.is_clean
-        rhythms, amplitudes = self._rhythms.push(signal, dead, good, band)
-        slow = self._slow.push(signal, dead, good) / amplitudes[:, np.newaxis]
-        ends_step, reading = usable.is_clean & (usable.n_clean % HOPS_A_STEP == 0), None
-        for potential in slow[ends_step]:
-            reading = self._meter.push(potential)
+        signal = self._tracker.levelled(hops, usable.dead, SAMPLES_A_HOP)
+        filtered = self._filters.push(signal, usable.dead)
+        rhythms, band, amplitudes = self._rhythms.push(filtered, usable)
+        slow, reading = self._slow.push(filtered, usable.good, amplitudes), None
+        counts = zip(usable.is_clean.tolist(), usable.n_clean.tolist(), strict=True)
+        steps = [hop for hop, (clean, n) in enumerate(counts) if clean and n % HOPS_A_STEP == 0]
+        ends_step = np.zeros(len(hops), bool)
+        for hop in steps:
+            ends_step[hop], reading = True, self._meter.push(slow[hop])
         return Batch(usable, Frames(slow, rhythms, band), ends_step, reading)
 
 
@@ -152,23 +157,47 @@ class _SlowPotential:
     """Each channel's mean over the last step, in which the movement-related potential shows."""
 
     def __init__(self, n_channels: int) -> None:
-        low, high = _SLOW.band
-        self._filter = FilterBank([np.vstack([highpass(1, low), lowpass(1, high)])], n_channels)
-        self._sums, self._drift = History(HOPS_A_STEP - 1), RunningMean(n_channels, _SLOW.memory)
+        self._levels = np.zeros((HOPS_A_STEP, n_channels))
+        self._drift, self._counts = np.zeros(n_channels), np.zeros(n_channels)
 
-    def push(self, signal: Floats, dead: Bools, good: Bools) -> Floats:
-        sums = self._sums.push(self._filter.push(signal, dead)[:, 0].sum(axis=1))
-        level = (sums[:-2] + sums[1:-1] + sums[2:]) / (HOPS_A_STEP * SAMPLES_A_HOP)
-        return np.where(good, level - self._drift.push(level, good), np.nan)
+    def push(self, filtered: Floats, good: Bools, amplitudes: Floats) -> Floats:
+        state = self._levels, self._drift, self._counts
+        return _potentials(filtered, good, amplitudes, *state, _SLOW.memory)
+
+
+@kernel
+def _potentials(
+    filtered: Floats,
+    good: Bools,
+    amplitudes: Floats,
+    levels: Floats,
+    drift: Floats,
+    counts: Floats,
+    memory: int,
+) -> Floats:
+    """The slow filter is the last of the bank. A hop that is not clean has no amplitude."""
+    potentials = np.empty(good.shape)
+    for hop in range(len(good)):
+        for c in range(len(drift)):
+            level = mean = 0.0
+            for t in range(SAMPLES_A_HOP):
+                level += filtered[hop, N_BANDS, t, c] / SAMPLES_A_HOP
+            for age in range(HOPS_A_STEP):
+                mean += level / HOPS_A_STEP
+                level, levels[age, c] = levels[age, c], level
+            potentials[hop, c] = np.nan
+            if good[hop, c] and amplitudes[hop]:
+                counts[c] += counts[c] < memory
+                drift[c] += (mean - drift[c]) / counts[c]
+                potentials[hop, c] = (mean - drift[c]) / amplitudes[hop]
+    return potentials
 
 
 class _Rhythms:
     """Each band's newest covariance, in the tangent space at that band's baseline."""
 
     def __init__(self, n_channels: int) -> None:
-        self._filters = FilterBank([band_pass(*band) for band in BANDS], n_channels)
-        self._lags = np.arange(_RHYTHMS.window // SAMPLES_A_HOP)
-        self._history = History(len(self._lags) - 1)
+        self._windows, self._n_hops = np.zeros((N_BANDS, n_channels, _RHYTHMS.window)), 0
         self._baselines = [BandBaseline(n_channels) for _ in BANDS]
         self._powers = [_TINY] * N_BANDS
 
@@ -180,30 +209,46 @@ class _Rhythms:
             measures["common_beta"] = common_share(middle.mean.matrix)
         return measures
 
-    def push(self, signal: Floats, dead: Bools, good: Bools, bands: Ints) -> tuple[Floats, Floats]:
-        """Return the vectors, and a usual channel's amplitude in all bands: the signal's scale."""
-        n_hops, size = good.shape
-        filtered = self._history.push(self._filters.push(signal, dead))
-        hops = np.arange(n_hops)[:, np.newaxis] + self._lags
-        windows = filtered[hops, bands[:, np.newaxis]].reshape(n_hops, -1, size)
-        covariances = windows.mT @ windows
-        energies = (covariances.diagonal(0, 1, 2) * good).sum(axis=1).tolist()
-        whiteners, in_use = np.zeros(covariances.shape), np.zeros(good.shape, bool)
-        powers = np.ones(n_hops)
-        for hop, (band, n_good) in enumerate(
-            zip(bands.tolist(), good.sum(axis=1).tolist(), strict=True)
-        ):
-            if n_good:
+    def push(self, filtered: Floats, usable: Usable) -> tuple[Floats, Ints, Floats]:
+        """Return the vectors, their bands, and a usual channel's amplitude: the signal's scale."""
+        covariances, bands, powers = _covariances(
+            filtered, usable.good, usable.n_clean, self._windows, self._n_hops
+        )
+        self._n_hops += len(bands)
+        whiteners, amplitudes = np.zeros(covariances.shape), np.zeros(len(bands))
+        turns = zip(usable.is_clean.tolist(), bands.tolist(), powers.tolist(), strict=True)
+        for hop, (is_clean, band, power) in enumerate(turns):
+            if is_clean:
                 baseline = self._baselines[band]
-                baseline.update(covariances[hop], energies[hop] / n_good + _TINY, good[hop])
-                whiteners[hop], in_use[hop] = baseline.whitener, baseline.in_use
-                self._powers[band] = baseline.power
-                powers[hop] = sum(self._powers)
-        vectors = tangent_vectors(whiteners @ covariances @ whiteners.mT, _RHYTHMS.softness)
-        if not in_use.all():
-            rows, columns, _ = triangle(size)
-            vectors[~(in_use[:, rows] & in_use[:, columns])] = np.nan
-        return vectors, np.sqrt(powers / _RHYTHMS.window)
+                baseline.update(covariances[hop], power, usable.good[hop])
+                whiteners[hop], self._powers[band] = baseline.whitener, baseline.power
+                amplitudes[hop] = math.sqrt(sum(self._powers) / _RHYTHMS.window)
+        return tangent_vectors(covariances, whiteners, _RHYTHMS.softness), bands, amplitudes
+
+
+@kernel
+def _covariances(
+    filtered: Floats, good: Bools, n_clean: Ints, windows: Floats, n_hops_before: int
+) -> tuple[Floats, Ints, Floats]:
+    """Return each hop's covariance in the band whose turn it is, that band, and the mean power.
+
+    The windows are rings, since a covariance does not depend on the order of its samples.
+    """
+    n_hops, size = good.shape
+    covariances, bands, powers = np.empty((n_hops, size, size)), n_clean.copy(), np.empty(n_hops)
+    for hop in range(n_hops):
+        slot = (n_hops_before + hop) * SAMPLES_A_HOP % windows.shape[2]
+        for band in range(N_BANDS):
+            for c in range(size):
+                for t in range(SAMPLES_A_HOP):
+                    windows[band, c, slot + t] = filtered[hop, band, t, c]
+        band = bands[hop] = (n_clean[hop] - 1) % N_BANDS
+        np.dot(windows[band], windows[band].T, covariances[hop])
+        total = count = 0.0
+        for c in range(size):
+            total, count = total + good[hop, c] * covariances[hop, c, c], count + good[hop, c]
+        powers[hop] = total / count + _TINY
+    return covariances, bands, powers
 
 
 class _RunningCovariance:

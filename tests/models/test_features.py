@@ -48,7 +48,7 @@ def test_a_channel_that_is_left_out_moves_no_other():
 def test_the_tangent_vector_follows_its_formula():
     white = covariance(np.random.default_rng(0)) / 400
     naive = (white - np.eye(4)) @ np.linalg.inv(white + 1.5 * np.eye(4))
-    vector = tangent_vectors(white, 1.5)
+    vector = tangent_vectors(white[None], np.eye(4)[None], 1.5)[0]
     np.testing.assert_allclose(as_matrices(vector), naive)
     assert np.linalg.norm(vector) == pytest.approx(np.linalg.norm(naive))
 
@@ -56,7 +56,7 @@ def test_the_tangent_vector_follows_its_formula():
 def test_near_the_baseline_it_is_the_matrix_logarithm():
     change = np.random.default_rng(0).normal(0, 0.01, (4, 4))
     logarithm = change + change.T
-    vector = tangent_vectors(linalg.expm(logarithm), 1.5)
+    vector = tangent_vectors(linalg.expm(logarithm)[None], np.eye(4)[None], 1.5)[0]
     np.testing.assert_allclose(2.5 * vector, as_vectors(logarithm), atol=3e-4)
 
 
