@@ -18,8 +18,9 @@ from rtcomplexity._core.errors import InputError, naming_arguments
 from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.settings import Config
-from rtcomplexity._models.calibration import CalibrationOptions
+from rtcomplexity._models.calibration import USUAL_BUDGET, CalibrationOptions
 from rtcomplexity._models.loading import ModelArgument, choose_model
+from rtcomplexity._models.matching import EMISSION_RULE
 from rtcomplexity._offline import calibration
 from rtcomplexity._offline.calibration import fit_and_validate
 from rtcomplexity._offline.detecting import OfflineRun
@@ -37,7 +38,8 @@ def calibrate(
     control_events: Names | None = None,
     classes: Mapping[str, Names] | None = None,
     cued: bool = False,
-    false_per_minute: float = 1.0,
+    hold: float = 0.0,
+    false_per_minute: float = USUAL_BUDGET,
     max_latency: float | None = None,
     channels: Names | None = None,
     estimator: Any = None,
@@ -71,8 +73,11 @@ def calibrate(
         The label or labels of each kind of movement, as in ``{"left": "T1", "right": "T2"}``.
     cued : bool
         Whether the onsets are cues. The model then keeps to what self-paced movement also shows.
+    hold : float
+        The seconds, from 2 to 10, for which each movement is held. The model then marks its
+        release, about 2 s late and with few false markers, which suits a switch and not a stimulus.
     false_per_minute : float
-        The budget of false markers that sets the threshold.
+        The budget of false markers that sets the threshold. With `hold` it is 0.5 unless given.
     max_latency : float
         The latest decision after an onset, in seconds. By default it is 1.8. Up to 3.8 suits
         imagery that lasts.
@@ -113,6 +118,7 @@ def calibrate(
         max_latency,
         names(channels),
         cued=cued,
+        hold=hold,
         estimator=estimator,
         inputs=inputs,
         band=band,
@@ -138,6 +144,7 @@ def evaluate(
     control_events: Names | None = None,
     classes: Mapping[str, Names] | None = None,
     within: float = 2.0,
+    hold: float | None = None,
     model: ModelArgument = None,
     config: Config = None,
     cross_validate: bool = False,
@@ -176,7 +183,10 @@ def evaluate(
         The label or labels of each kind of movement, as in ``{"left": "T1", "right": "T2"}``.
     within : float
         A hit's marker comes from 1 s before its onset to this many seconds after it.
-    model : path, "general", model or Decider
+    hold : float
+        The seconds for which each movement is held. A hit's marker then comes within 3.5 s after
+        its end. Without this and `within`, a detector for a hold is scored by its own hold.
+    model : path, "general", "general-hold", model or Decider
         The detector to score.
     config : str, path or dict
         The settings of the test to score: a preset, a TOML file or its content.
@@ -216,7 +226,8 @@ def evaluate(
         raise InputError(
             f"{flag} steers a calibration. Add --cross-validate, or give it to `calibrate`."
         )
-    options, rule = CalibrationOptions(**given), rule_within(within)
+    options = CalibrationOptions(**given, hold=hold or 0.0)
+    rule = rule_within(within, options.hold)
     chosen = choose_model(config, model, names(pair))
     source = onset_source(events, emg, events_files, control_events, classes)
     labelled, parts = open_and_label(recordings, source, sfreq, labels)
@@ -228,4 +239,5 @@ def evaluate(
         for item, part in zip(labelled, parts, strict=True)
     ]
     as_live = all(value is None for value in (config, model, pair, sfreq, labels))
-    return Result(evaluate_offline(labelled, offline, rule, advance, as_live=as_live))
+    asked = None if hold is None and rule == EMISSION_RULE else rule
+    return Result(evaluate_offline(labelled, offline, asked, advance, as_live=as_live))

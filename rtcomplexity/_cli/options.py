@@ -55,13 +55,13 @@ pair = click.option(
 config = click.option(
     "--config",
     metavar="C",
-    help="A preset (paper, omega-rise, short-window, two-electrodes) or a TOML file.",
+    help="A preset (paper, omega-rise, omega-hold, short-window, two-electrodes) or a TOML file.",
 )
 model = click.option(
     "--model",
     type=PATH,
     metavar="M",
-    help="A model made by `calibrate`, or `general` for hand movement with none.",
+    help="A model made by `calibrate`, or `general` or `general-hold` for hand movement.",
 )
 decider = click.option(
     "--decider",
@@ -123,11 +123,18 @@ cued = click.option(
     is_flag=True,
     help="The onsets are cues. Keep to what a self-paced movement also shows.",
 )
+hold = click.option(
+    "--hold",
+    type=POSITIVE,
+    metavar="S",
+    help="Each movement is held for S seconds, and its marker is due within 3.5 s after the "
+    "release. That suits a switch, and not a stimulus.",
+)
 false_per_minute = click.option(
     "--false-per-minute",
     type=POSITIVE,
     metavar="N",
-    help="The budget of false markers that sets the threshold.  [default: 1]",
+    help="The budget of false markers that sets the threshold.  [default: 1, or 0.5 with --hold]",
 )
 max_latency = click.option(
     "--max-latency",

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 from scipy.special import stdtr
 
 from rtcomplexity._detection.decider import Decision, Hop
@@ -25,6 +26,9 @@ class SuccessiveTest:
 
     The variance is half the mean squared difference between successive windows. A movement
     changes few of those differences, so moving often does not make the test less sensitive.
+
+    With a `hold`, a stretch of that length lies between the two, and is compared with each. The
+    trace must have changed and come back, so the p-value is the larger of the two.
     """
 
     def __init__(self, settings: DipTestSettings, window: WindowSettings) -> None:
@@ -34,23 +38,34 @@ class SuccessiveTest:
         # Values fewer hops apart than this share samples.
         self._n_overlapping = round(window.length / window.hop)
         n_kept = self._n_baseline + self._n_overlapping - 1 + self._n_section
+        self._held = None
+        if settings.hold:
+            first = self._n_baseline + self._n_overlapping - 1
+            self._held = slice(first, first + round((settings.hold + window.length) / window.hop))
+            n_kept = self._held.stop + self._n_overlapping - 1 + self._n_section
         self._values = deque([math.nan] * n_kept, maxlen=n_kept)
         self._squared_differences: deque[float] = deque(maxlen=settings.history)
 
     def step(self, value: float) -> float:
-        """Return the p-value with `value` as the newest. Half of the baseline may be NaN."""
+        """Return the p-value with `value` as the newest. Half of an older stretch may be NaN."""
         difference = value - self._values[-self._n_overlapping]
         self._values.append(value)
         if not math.isnan(difference):
             self._squared_differences.append(difference * difference)
-        values, count = list(self._values), len(self._squared_differences)
-        baseline = [older for older in values[: self._n_baseline] if not math.isnan(older)]
-        if count < _FEWEST_CHANGES or 2 * len(baseline) < self._n_baseline:
+        values = list(self._values)
+        baseline, section = _known(values[: self._n_baseline]), values[-self._n_section :]
+        if not self._held:
+            return self._p_value(section, baseline)
+        held = _known(values[self._held])
+        return float(np.maximum(self._p_value(held, baseline), self._p_value(held, section)))
+
+    def _p_value(self, changed: list[float], usual: list[float]) -> float:
+        if (count := len(self._squared_differences)) < _FEWEST_CHANGES:
             return math.nan
-        change = sum(values[-self._n_section :]) / self._n_section - sum(baseline) / len(baseline)
+        change = sum(changed) / len(changed) - sum(usual) / len(usual)
         variance = sum(self._squared_differences) / count / 2
-        variance *= self._variance_of_mean(self._n_section) + self._variance_of_mean(len(baseline))
-        spread = max(math.sqrt(variance), _RESOLUTION * abs(value))
+        variance *= self._variance_of_mean(len(changed)) + self._variance_of_mean(len(usual))
+        spread = max(math.sqrt(variance), _RESOLUTION * abs(self._values[-1]))
         return float(stdtr(count, self._sign * change / spread)) if spread > 0 else math.nan
 
     def _variance_of_mean(self, n_values: int) -> float:
@@ -58,6 +73,12 @@ class SuccessiveTest:
         lags = range(1, min(n_values, self._n_overlapping))
         shared = sum((n_values - lag) * (1 - lag / self._n_overlapping) for lag in lags)
         return (n_values + 2 * shared) / n_values**2
+
+
+def _known(values: list[float]) -> list[float]:
+    """Return the values that are not NaN, or NaN alone if they are fewer than half."""
+    known = [value for value in values if not math.isnan(value)]
+    return known if 2 * len(known) >= len(values) else [math.nan]
 
 
 def steps_a_hop(settings: DipTestSettings, hop: float) -> int:
@@ -129,10 +150,12 @@ class DipMethod(Method):
     @classmethod
     def of(cls, settings: Settings) -> Self:
         test = settings.test
+        held = f", held for {test.hold:g} s" * bool(test.hold)
         return cls(
-            name=f"{test.direction} test ({test.method}) on {test.trace}",
+            name=f"{test.direction} test ({test.method}) on {test.trace}{held}",
             hop=settings.window.hop,
             threshold=test.level,
+            hold=test.hold,
             settings=settings,
         )
 
@@ -145,6 +168,8 @@ class DipMethod(Method):
         if test.method == "successive":
             # The evidence is greatest when the change lies between the section and its baseline.
             delay = test.section + window.length / 2
+        if test.hold:
+            delay = test.section + test.hold + 2 * window.length
         return Firing(
             test.refractory, n_quiet_hops=1, gaps_are_quiet=True, fires_below=True, peak_delay=delay
         )

@@ -40,6 +40,7 @@ class Method(Decider):
     hop: float
     ch_names: tuple[str, ...] = ()
     threshold: float = 0.0
+    hold: float = 0.0  # seconds; if set, it marks the release of a movement that is held so long
     settings: Settings = field(default_factory=Settings)  # unless the user gives others
     # How much of the score each of its `features`, and each electrode, carries, if that is known.
     feature_shares: Mapping[str, float] = field(default_factory=dict)
@@ -123,6 +124,14 @@ class Method(Decider):
         return None
 
 
+def describe_hold(hold: float) -> list[str]:
+    """Return what a user must know of a model for a movement that is held so long, if it is one."""
+    return [
+        f"Hold the movement for about {hold:g} s, and let go. The marker comes about 2 s after "
+        "that, so it suits a switch and not a stimulus."
+    ] * bool(hold)
+
+
 class Undecided(Method):
     """It never has a score. It serves where only a signal's hops or traces are wanted."""
 
@@ -147,6 +156,8 @@ class Model:
         the background, and a `Decider`'s in its own unit.
     ch_names : tuple of str
         The channels that it needs. It is empty if the model chooses among those that there are.
+    hold : float
+        The seconds for which its movement is held, or 0 if it marks a movement's start.
     person, date, movement : str
         Whom it was fitted to, the day of the latest recording (YYYY-MM-DD), and what they did.
         Each is empty where it is not known.
@@ -184,6 +195,10 @@ class Model:
     @property
     def ch_names(self) -> tuple[str, ...]:
         return self.method.ch_names
+
+    @property
+    def hold(self) -> float:
+        return self.method.hold
 
     @property
     def is_dip_test(self) -> bool:

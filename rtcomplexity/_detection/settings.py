@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 from rtcomplexity._core.channels import canonical
 from rtcomplexity._core.errors import suggestion
 from rtcomplexity._core.layout import SFREQ
-from rtcomplexity._core.limits import MAX_WINDOW_SECONDS
+from rtcomplexity._core.limits import MAX_HOLD_SECONDS, MAX_WINDOW_SECONDS
 from rtcomplexity._core.schema import AnyCase, Schema, load_toml, validated
 from rtcomplexity._core.shipped import file_or_shipped
 
@@ -72,6 +72,7 @@ class DipTestSettings(Schema):
     trace: AnyCase[str] = "omega_spatiotemporal"
     method: AnyCase[Literal["trailing", "sections", "successive"]] = "trailing"
     direction: AnyCase[Literal["dip", "rise"]] = "dip"
+    hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)
     level: float = Field(default=0.05, gt=0, le=0.5)
     section: float = Field(default=1.0, ge=0.25, le=MAX_WINDOW_SECONDS)
     baseline: float = Field(default=2.0, ge=0.25, le=MAX_WINDOW_SECONDS)
@@ -107,6 +108,8 @@ class Settings(Schema):
                 )
         if self.bands.mu[1] - self.bands.mu[0] < 1 / window.length:
             raise ValueError("bands.mu is narrower than the window can resolve. Widen it.")
+        if self.test.hold and self.test.method != "successive":
+            raise ValueError('test.hold needs test.method = "successive".')
         if self.test.trace not in (traces := (*BASE_TRACES, *self.measures)):
             raise ValueError(
                 f"test.trace '{self.test.trace}' is not computed; a measure needs a table under "

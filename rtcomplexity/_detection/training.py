@@ -15,6 +15,7 @@ Measured = TypeVar("Measured")
 Span = tuple[float, float]  # seconds from an event
 
 # Seconds without signal on either side of each recording, so that no match or epoch spans two.
+# A hold lengthens this gap, and every response, by its own length.
 GAP = 7.0
 # A movement and its rebound may show throughout this span.
 _RESPONSE: Span = (-1.0, GAP)
@@ -57,6 +58,7 @@ class Training(Generic[Measured]):
     onsets: Floats
     classes: NDArray[np.str_]  # of each onset, or ""
     controls: Floats
+    hold: float = 0.0  # seconds for which each movement is held, if its release is to be marked
 
     @property
     def onset_hops(self) -> Ints:
@@ -69,7 +71,11 @@ class Training(Generic[Measured]):
     @cached_property
     def is_still(self) -> Bools:
         """The hops that are far from any movement: rest, control cues and long pauses."""
-        return ~self.near_onsets(_RESPONSE)
+        return ~self.near_onsets(self.with_hold(_RESPONSE))
+
+    def with_hold(self, span: Span) -> Span:
+        """Return a span around an onset, with its end counted from the release of a hold."""
+        return span[0], span[1] + self.hold
 
     def n_hops(self, seconds: float) -> int:
         return round(seconds / self.hop)
@@ -90,7 +96,7 @@ class Training(Generic[Measured]):
     def away_from_onsets(self, spans: Sequence[Span]) -> Bools:
         """Return the clean hops outside the first of the spans that leaves a quarter of them."""
         for span in spans:
-            away = self.is_clean & ~self.near_onsets(span)
+            away = self.is_clean & ~self.near_onsets(self.with_hold(span))
             if away.sum() > self.is_clean.sum() / 4:
                 return away
         return self.is_clean

@@ -11,6 +11,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Bools, Floats, Ints
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.limits import MAX_HOLD_SECONDS
 from rtcomplexity._detection.bad_channels import ChannelTracker
 from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.model import Method, Model
@@ -25,16 +26,27 @@ LONGEST_LATENCY = 3.8
 _USUAL_LATENCY = 1.8
 # A marker at the longest delay has this many seconds to spare under the rule.
 _SPARE = 0.2
+_SHORTEST_HOLD = 2.0  # seconds; sooner, the rhythms have hardly fallen before they rebound
+_REBOUND = 2.64  # seconds after a release by which the rhythms have shown theirs
+_HOLD_BUDGET = 0.5  # a switch can wait for better evidence, and is mostly idle
+
+
+class _Default(float):
+    """A number that the user did not choose."""
+
+
+USUAL_BUDGET: float = _Default(1.0)
 
 
 @dataclass(frozen=True)
 class CalibrationOptions:
     """What a user may ask of a calibration. `calibrate` describes each."""
 
-    false_per_minute: float = 1.0
+    false_per_minute: float = USUAL_BUDGET
     max_latency: float | None = None
     channels: tuple[str, ...] = ()
     cued: bool = False  # the onsets are cues, so the brain's response to them must not be learnt
+    hold: float = 0.0
     with_allowance: bool = True  # without it, the threshold that holds at rest holds throughout
     person: str = ""
     movement: str = ""
@@ -54,6 +66,8 @@ class CalibrationOptions:
             raise InputError("Epochs are the inputs of a classifier. Give it as --estimator.")
         if self.inputs != "epochs" and not (self.band is None and self.window is None):
             raise InputError('--band and --window describe epochs. Add inputs="epochs".')
+        if self.hold:
+            self._prepare_hold()
         if not 0 < self.false_per_minute <= 20:
             raise InputError(
                 f"--false-per-minute must be above 0 and at most 20, not {self.false_per_minute:g}."
@@ -66,18 +80,36 @@ class CalibrationOptions:
                 f"in place of {self.max_latency:g} s."
             )
 
+    def _prepare_hold(self) -> None:
+        if not _SHORTEST_HOLD <= self.hold <= MAX_HOLD_SECONDS:
+            raise InputError(
+                f"--hold must be from {_SHORTEST_HOLD:g} to {MAX_HOLD_SECONDS:g} s, not "
+                f"{self.hold:g}."
+            )
+        if self.max_latency is not None:
+            raise InputError("With --hold a model decides after the release. Drop --max-latency.")
+        if isinstance(self.false_per_minute, _Default):
+            object.__setattr__(self, "false_per_minute", _HOLD_BUDGET)
+        # A switch is used now and then, so it must not lean on a series of movements.
+        object.__setattr__(self, "with_allowance", False)
+
     @property
     def latency(self) -> float:
+        if self.hold:
+            return self.hold + _REBOUND
         return min(self.max_latency or _USUAL_LATENCY, LONGEST_LATENCY)
 
     @property
     def delays(self) -> Ints:
         """The steps from an onset to a decision that are allowed."""
-        return np.arange(1, int(self.latency / STEP + 1e-9) + 1)
+        longest = int(self.latency / STEP + 1e-9)
+        return np.arange(longest if self.hold else 1, longest + 1)
 
     @property
     def rule(self) -> Rule:
         """The rule under which a marker at the longest delay is a hit."""
+        if self.hold:
+            return Rule.of(self.hold)
         after = max(EMISSION_RULE.after, round(self.latency + _SPARE, 6))
         return EMISSION_RULE._replace(after=after)
 
@@ -120,7 +152,7 @@ def gather(
     Return the training, and which of the model's channels were flagged in each hop.
     """
     method = model.method
-    n_gap = math.ceil(round(GAP / method.hop, 6))
+    n_gap = math.ceil(round((GAP + method.hold) / method.hop, 6))
     sizes = [int(signal.duration / method.hop) + 2 + 2 * n_gap for signal in signals]
     firsts = (np.cumsum([0, *sizes[:-1]]) + n_gap).tolist()
     times, flagged = np.full(sum(sizes), np.nan), []
@@ -161,6 +193,7 @@ def gather(
         onsets=as_hops(signal.onsets for signal in signals),
         classes=np.array([name for signal in signals for name in signal.classes], dtype=np.str_),
         controls=as_hops(signal.controls for signal in signals),
+        hold=method.hold,
     )
     return training, np.concatenate(flagged)
 

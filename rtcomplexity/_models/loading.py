@@ -21,9 +21,11 @@ from rtcomplexity._detection.settings import Channels, Config, load_settings
 
 logger = logging.getLogger(__name__)
 
-GENERAL = "general"
+GENERAL, GENERAL_HOLD = "general", "general-hold"
 # The models that come with the package, by their names.
-SHIPPED = {GENERAL: Path(__file__).with_name("general") / "general.json"}
+SHIPPED = {
+    name: Path(__file__).with_name("general") / f"{name}.json" for name in (GENERAL, GENERAL_HOLD)
+}
 
 ModelArgument = str | PathLike[str] | Model | Decider | None
 
@@ -66,7 +68,7 @@ def load_model(path: str | PathLike[str], *, trusted: Iterable[Any] = ()) -> Mod
     Parameters
     ----------
     path : path
-        The JSON file, or ``"general"`` for the model that needs no calibration.
+        The JSON file, or ``"general"`` or ``"general-hold"``, which need no calibration.
     trusted : list of class, function or str
         What else the file may build, beside the estimators of scikit-learn, pyRiemann and MNE:
         your `Decider`, or a step of your own in a pipeline. A name is ``"module.Name"``.
@@ -86,7 +88,7 @@ def read_model(named: Path, trusted: Iterable[Any] = ()) -> Model:
     if not path.exists():
         raise InputError(
             f"There is no model {path}. Give --model a file made by `rtcomplexity calibrate`, or "
-            f"{GENERAL!r} for the model that needs no calibration."
+            f"{GENERAL!r} or {GENERAL_HOLD!r}, which need no calibration."
         )
     names = {each if isinstance(each, str) else _full_name(each) for each in trusted}
     model = _from_content(_read_content(path), str(path), names)

@@ -34,6 +34,7 @@ from rtcomplexity._models.features import (
     Frames,
     measure_frames,
 )
+from rtcomplexity._models.held import fit_held
 from rtcomplexity._models.resemblance import Profile, ResemblanceWatch
 from rtcomplexity._models.rhythms import Patterns, fit_rhythms
 from rtcomplexity._models.slow import Projection, fit_slow
@@ -65,7 +66,7 @@ KINDS = {
     "rhythms": Kind("μ and β rhythms", fit_rhythms, 1.0, follows_cues=False),
 }
 _ALLOWANCE = "recent activity"
-_MOST_LAGS = 160
+_MOST_LAGS = 400  # enough for the longest hold
 
 
 @dataclass(frozen=True)
@@ -116,8 +117,8 @@ class MatchedFilters(Method):
         self.features = (*titles, *[_ALLOWANCE] * bool(self.allowance.size))
         self._stream = FeatureStream(len(ch_names))
         self._watch = ResemblanceWatch(self.profile, self.threshold)
-        self._granted, self._series = AllowanceStream(self.allowance, HOP), History(_MOST_LAGS)
-        self._likeness = History(_MOST_LAGS)
+        self._granted, self._series = AllowanceStream(self.allowance, HOP), History(self._n_lags)
+        self._likeness = History(self._n_lags)
 
     def decide_each(self, hops: Sequence[Hop]) -> Iterator[Decision]:
         for batch in self._stream.push(hops):
@@ -172,6 +173,8 @@ class MatchedFilters(Method):
         return replayed
 
     def describe(self) -> list[str]:
+        if self.hold:
+            return [f"It reads {listing(self.ch_names)}."]
         first, last = self.delays[0], self.delays[-1]
         when = f"{last:.2f}" if first == last else f"{first:.2f} to {last:.2f}"
         ignored = "It ignores the slow potential, which after a cue is mostly a response to it."
@@ -205,6 +208,11 @@ class MatchedFilters(Method):
         )
 
     @cached_property
+    def _n_lags(self) -> int:
+        n_lags = next(iter(self.filters.values())).weights.shape[1]
+        return max(n_lags, self.classes.n_lags if self.classes else 0)
+
+    @cached_property
     def _taps(self) -> Taps:
         """An output for each delay and kind, which has zeros for the other kinds' series."""
         weights = [matched.weights for matched in self.filters.values()]
@@ -225,7 +233,7 @@ class MatchedFilters(Method):
 
     def _decide(self, batch: Batch, hops: Ints) -> Iterator[Decision]:
         """Remember a batch's frames, and decide at some of them."""
-        rows = hops + _MOST_LAGS
+        rows = hops + self._n_lags
         labels: Sequence[str | None] = [None] * len(hops)
         parts = self._parts(self._series.push(self._reduce(batch.frames)), rows)
         if self.classes:
@@ -258,6 +266,8 @@ def calibration_profile(frames: Frames, reads_slow: bool) -> Profile:
 
 
 def _allowed_kinds(options: CalibrationOptions) -> list[str]:
+    if options.hold:
+        return ["rhythms"]  # the slow potential has no rebound
     return [name for name, kind in KINDS.items() if not (options.cued and kind.follows_cues)]
 
 
@@ -282,7 +292,9 @@ def _fit_filters(
     """Yield each kind's filter and series. At every delay, the background's match deviates by 1."""
     background = Background(training, evenly(training.is_clean, _SETTINGS.hops_for_spread))
     for kind in _allowed_kinds(options):
-        spatial, weights, series = KINDS[kind].fit(training, options)
+        spatial, weights, series = (fit_held if options.hold else KINDS[kind].fit)(
+            training, options
+        )
         matches = Taps.of(weights).slide(series * training.is_clean[:, np.newaxis], background.hops)
         spread = np.maximum(background.of(matches).std(axis=0), 1e-9)
         yield MatchedFilter(spatial, weights / spread[:, np.newaxis, np.newaxis]), series

@@ -9,13 +9,23 @@ from rtcomplexity._core.arrays import Bools, Floats, Ints
 from rtcomplexity._core.jit import kernel
 
 _ROUNDING = 1e-9
+_AFTER_RELEASE = 3.5  # seconds in which the marker of a held movement may come
 
 
 class Rule(NamedTuple):
     """How long before and after an onset a marker may come."""
 
-    before: float
+    before: float  # negative for a held movement, whose marker must wait for the release
     after: float
+
+    @classmethod
+    def of(cls, hold: float) -> "Rule":
+        """Return our rule for a movement that is held so long, or with 0 for its start."""
+        return cls(-float(hold), hold + _AFTER_RELEASE) if hold else EMISSION_RULE
+
+    @property
+    def hold(self) -> float:
+        return max(0.0, -self.before)
 
 
 EMISSION_RULE = Rule(1.0, 2.0)

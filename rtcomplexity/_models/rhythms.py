@@ -140,17 +140,12 @@ def fit_rhythms(
     training: Training[Frames], options: CalibrationOptions
 ) -> tuple[Patterns, Floats, Floats]:
     """Return the patterns, their weights in time, and the series that they make of all frames."""
-    frames, clean, delays = training.measured, training.is_clean, options.delays
+    clean, delays = training.is_clean, options.delays
     spans = [lasting_span(delays), *(() if options.cued else _SETTINGS.self_paced_spans)]
     changes = {each: _changes(training, training.onset_hops, each) for each in spans}
     span = max(spans, key=lambda each: changes[each].clarity)
-    pattern = _pattern(changes[span], _changes(training, training.control_hops, span))
-    usual = _band_means(training, evenly(clean, _SETTINGS.hops_for_usual))
-    unlimited = Patterns(usual, pattern[:, np.newaxis], NO_LIMITS)
-    likeness = unlimited.apply(frames)
-    powers = np.bincount(frames.band[clean], likeness[clean, 0] ** 2, N_BANDS)
-    limits = _SETTINGS.limit * np.sqrt(powers * N_BANDS / max(1, clean.sum())) + 1e-9
-    series = limits[frames.band, None] * np.tanh(likeness / limits[frames.band, None])
+    pattern = pattern_of(changes[span], _changes(training, training.control_hops, span))
+    spatial, series = limited(training, pattern[:, np.newaxis], _SETTINGS.limit)
 
     all_bands = np.convolve(series[:, 0] * clean, np.ones(N_BANDS))[: len(series), np.newaxis]
     course = _course(training, all_bands, delays)
@@ -159,7 +154,18 @@ def fit_rhythms(
     )
     share = _SETTINGS.own_share
     weights = share * _unit(own) + (1 - share) * _unit(_usual_weights(delays, span))
-    return unlimited._replace(limits=limits), templates.by_hop(weights, delays, _SPREAD), series
+    return spatial, templates.by_hop(weights, delays, _SPREAD), series
+
+
+def limited(training: Training[Frames], patterns: Floats, limit: float) -> tuple[Patterns, Floats]:
+    """Return patterns that level off at so many standard deviations, and their series."""
+    frames, clean = training.measured, training.is_clean
+    usual = _band_means(training, evenly(clean, _SETTINGS.hops_for_usual))
+    likeness = Patterns(usual, patterns, NO_LIMITS).apply(frames)
+    powers = np.bincount(frames.band[clean], (likeness[clean] ** 2).mean(axis=1), N_BANDS)
+    limits = limit * np.sqrt(powers * N_BANDS / max(1, clean.sum())) + 1e-9
+    series = limits[frames.band, None] * np.tanh(likeness / limits[frames.band, None])
+    return Patterns(usual, patterns, limits), series
 
 
 def _band_means(training: Training[Frames], hops: Ints) -> Floats:
@@ -175,7 +181,7 @@ def _changes(training: Training[Frames], events: Ints, span: Span) -> EventMeans
     return EventMeans.of(event_vectors(training, events, span, before))
 
 
-def _pattern(movements: EventMeans, controls: EventMeans) -> Floats:
+def pattern_of(movements: EventMeans, controls: EventMeans) -> Floats:
     """Return each band's change at a movement, less what a cue alone surely does."""
     if movements.n_events < 2:
         return np.zeros(movements.mean.shape)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from rtcomplexity._core.limits import MAX_HOLD_SECONDS
 from rtcomplexity._core.schema import Schema
 from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._detection.settings import Settings
@@ -20,11 +21,13 @@ MAX_MODEL_CHANNELS = 64
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Vector = tuple[Number, ...]
 Matrix = tuple[Vector, ...]
-Delays = Annotated[tuple[Annotated[float, Field(ge=0, le=4)], ...], Field(min_length=1)]
+Delays = Annotated[
+    tuple[Annotated[float, Field(ge=0, le=MAX_HOLD_SECONDS + 4)], ...], Field(min_length=1)
+]
 
 # The keys that are a `Model`'s own fields, and those that are its method's.
 _OF_MODEL = ("beats_chance", "fingerprints", "person", "date", "movement", "cued")
-_OF_METHOD = ("threshold", "ch_names", "settings")
+_OF_METHOD = ("threshold", "ch_names", "settings", "hold")
 
 
 class StoredHead(Schema):
@@ -42,12 +45,12 @@ class StoredHead(Schema):
     @classmethod
     def of(cls, model: Model, **body: Any) -> Self:
         head = {key: getattr(model, key) for key in _OF_MODEL if key in cls.model_fields}
-        head |= {key: getattr(model.method, key) for key in _OF_METHOD}
+        head |= {key: getattr(model.method, key) for key in _OF_METHOD if key in cls.model_fields}
         return cls.model_validate(body | head | {"summary": model.summary.splitlines()})
 
     def model(self, kind: type[Method], **fields: Any) -> Model:
         """Return the model of a method that has these fields beside those of the head."""
-        method = kind(**{key: getattr(self, key) for key in _OF_METHOD}, **fields)
+        method = kind(**{key: value for key, value in self if key in _OF_METHOD}, **fields)
         facts = {key: value for key, value in self if key in _OF_MODEL}
         return Model.of(method, summary="\n".join(self.summary), **facts)
 
@@ -81,6 +84,7 @@ class StoredPersonal(StoredHead):
     date: str = ""
     movement: str = ""
     cued: bool = False
+    hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)
 
 
 class StoredProjection(Schema):

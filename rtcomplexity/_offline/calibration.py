@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.firing import Event
-from rtcomplexity._detection.model import Method, Model
+from rtcomplexity._detection.model import Method, Model, describe_hold
 from rtcomplexity._detection.settings import Settings
 from rtcomplexity._detection.training import Training
 from rtcomplexity._models.calibration import CalibrationOptions, Signal, gather, held_out_decisions
@@ -92,7 +92,7 @@ def prepare(
     progress: Progress,
 ) -> tuple[Method, Training[Any]]:
     """Return the method to fit, with its channels, and what it measures of the recordings."""
-    method = replace(_new_method(options), settings=settings)
+    method = replace(_new_method(options), settings=settings, hold=options.hold)
     _check_recordings(recordings, options, settings)
     signals = list(map(_as_signal, recordings))
     if not (are_its_own := bool(method.ch_names)):
@@ -172,7 +172,8 @@ def _summary(model: Model, expected: Evaluation) -> str:
         lines.append(f"The score is carried by: {', '.join(carriers)}.")
     facts = {"Person": model.person, "Recorded": model.date, "Movement": model.movement}
     whose = " ".join(f"{name}: {fact.rstrip('.')}." for name, fact in facts.items() if fact)
-    return "\n".join([*lines, *model.method.describe(), *wording.cautions(expected), whose]).strip()
+    lines += [*describe_hold(model.hold), *model.method.describe()]
+    return "\n".join([*lines, *wording.cautions(expected), whose]).strip()
 
 
 def _check_recordings(
@@ -191,6 +192,12 @@ def _check_recordings(
         raise InputError(
             f"The onsets come about every {np.median(gaps):.1f} s, too close to tell movements "
             "apart. Mark only the start of each, and leave 5 s or more between them."
+        )
+    if len(gaps) and np.median(gaps) < options.hold + _SHORTEST_USUAL_GAP:
+        raise InputError(
+            f"The onsets come about every {np.median(gaps):.1f} s, which leaves no time for a hold "
+            f"of {options.hold:g} s and its rebound. Mark only the start of each, and leave 5 s or "
+            "more after each release."
         )
     seen: dict[str, int] = {}
     for index, item in enumerate(recordings):

@@ -109,8 +109,12 @@ _LONGEST_WITHIN = 10.0
 _CURVE_SHARES = np.geomspace(1e-3, 0.6, 25)
 
 
-def rule_within(seconds: float) -> Rule:
-    """Return the rule under which a hit may come so long after its onset."""
+def rule_within(seconds: float, hold: float = 0.0) -> Rule:
+    """Return the rule under which a hit may come so long after its onset, or that of a hold."""
+    if hold and seconds != EMISSION_RULE.after:
+        raise InputError("--hold has its own rule for a hit. Leave out --within.")
+    if hold:
+        return Rule.of(hold)
     if not 0 < seconds <= _LONGEST_WITHIN:
         raise InputError(
             f"--within must be above 0 and at most {_LONGEST_WITHIN:g} s, not {seconds:g}."
@@ -191,7 +195,7 @@ class Evaluation:
 
 
 def evaluate_model(
-    recordings: Sequence[LabelledRecording], model: Model, rule: Rule = EMISSION_RULE
+    recordings: Sequence[LabelledRecording], model: Model, rule: Rule | None = None
 ) -> Evaluation:
     """Score one detector on files."""
     offline = [OfflineRun(item.recording, model=model) for item in recordings]
@@ -201,12 +205,15 @@ def evaluate_model(
 def evaluate_offline(
     recordings: Sequence[LabelledRecording],
     offline: Sequence[OfflineRun],
-    rule: Rule,
+    rule: Rule | None,
     progress: Progress = lambda seconds: None,
     *,
     as_live: bool = False,
 ) -> Evaluation:
-    """Score each recording's own detectors. With `as_live`, a session is taken as it was saved."""
+    """Score each recording's own detectors. With `as_live`, a session is taken as it was saved.
+
+    Without a `rule`, it is the one that suits the last of the detectors.
+    """
     runs, names, seen, n_withheld = [], [], [], 0
     for item, run in zip(recordings, offline, strict=True):
         if as_live and run.session:
@@ -225,5 +232,6 @@ def evaluate_offline(
         notes.append("These figures pool different detectors. The table has a row for each.")
     if n_withheld:
         notes.append(f"{n_withheld} of the markers were withheld, and count as if they were sent.")
-    shares = offline[-1].models[-1][1].method.electrode_shares
+    last = offline[-1].models[-1][1]
+    rule, shares = rule or Rule.of(last.hold), last.method.electrode_shares
     return Evaluation("; ".join(names), runs, rule, seen=seen, notes=notes, electrode_shares=shares)

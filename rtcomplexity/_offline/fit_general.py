@@ -1,4 +1,4 @@
-"""``python -m rtcomplexity._offline.fit_general FOLDER`` fits the model that we ship."""
+"""``python -m rtcomplexity._offline.fit_general FOLDER`` fits the models that we ship."""
 
 import logging
 from collections.abc import Iterator
@@ -9,9 +9,9 @@ import click
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.model import Model, Undecided
 from rtcomplexity._detection.pipeline import HopStream, hops_of
-from rtcomplexity._models.general.fitting import TrainingRun, fit_general
+from rtcomplexity._models.general.fitting import FOR_A_HOLD, TrainingRun, fit_general
 from rtcomplexity._models.general.levels import HOP
-from rtcomplexity._models.loading import GENERAL, SHIPPED
+from rtcomplexity._models.loading import GENERAL, GENERAL_HOLD, SHIPPED
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 
@@ -38,14 +38,15 @@ def training_run(person: str, labelled: LabelledRecording) -> TrainingRun:
 
 @click.command()
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--hold", is_flag=True, help="Fit general-hold, for the release of a 4 s hold.")
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
-    default=SHIPPED[GENERAL],
     help="Where to write it. By default it replaces the one in the package.",
 )
-def main(folder: Path, out: Path) -> None:
+def main(folder: Path, hold: bool, out: Path | None) -> None:
     """Fit the general model to the runs of PhysioNet's eegmmidb in FOLDER."""
+    out = out or SHIPPED[GENERAL_HOLD if hold else GENERAL]
     try:
         runs = [training_run(person, labelled) for person, _, labelled in read_eegmmidb(folder)]
         if all(run.is_rest for run in runs):
@@ -53,7 +54,7 @@ def main(folder: Path, out: Path) -> None:
                 f"{folder} holds no runs such as S001R03.edf. docs/accuracy.md says where to find "
                 "them."
             )
-        model = fit_general(runs)
+        model = fit_general(runs, FOR_A_HOLD) if hold else fit_general(runs)
         model.save(out)
     except InputError as error:
         raise click.UsageError(str(error)) from None

@@ -34,7 +34,7 @@ img { max-width: 100% }
 </style>
 <h1>rtcomplexity evaluation</h1>"""
 _RULE = (
-    "A movement is hit when a marker is emitted between {:g} s before and {:g} s after its onset. "
+    "A movement is hit when a marker is emitted {}. "
     "Every other marker is false. Minutes count only the time in which the detector could decide, "
     "and chance is the hit rate of the same markers after random circular shifts within that time. "
     "The paper's rule asks only for an event's estimated time within 3 s of an onset."
@@ -69,7 +69,7 @@ def _page(result: Evaluation) -> str:
         ),
         _table((), wording.figures(result)),
         _table(wording.TABLE_HEADER, wording.table(result)),
-        _element("p", _RULE.format(*result.rule)),
+        _element("p", _RULE.format(_hit_window(result))),
     ]
     if result.score.n_movements:
         parts += [
@@ -95,6 +95,13 @@ def _page(result: Evaluation) -> str:
             _image(figures.trace_figure(item, traces, result.rule), title),
         ]
     return "\n".join([*parts, _element("p", f"rtcomplexity {__version__}"), "</html>\n"])
+
+
+def _hit_window(result: Evaluation) -> str:
+    before, after = rule = result.rule
+    if rule.hold:
+        return f"within {after - rule.hold:g} s after the end of its hold of {rule.hold:g} s"
+    return f"between {before:g} s before and {after:g} s after its onset"
 
 
 def _dates(result: Evaluation) -> str:

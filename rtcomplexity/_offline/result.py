@@ -79,6 +79,7 @@ def _content(result: Evaluation) -> dict[str, Any]:
         "format_version": 1,
         "detector": result.detector,
         "within": result.rule.after,
+        "hold": result.rule.hold,
         **_figures(result.score),
         "flagged_seconds": round(result.flagged_seconds, 3),
         "missed_in_flagged_time": result.n_missed_in_flagged,

@@ -6,12 +6,11 @@ from scipy.signal import sosfilt
 
 from rtcomplexity import Hop
 from rtcomplexity._models.general.levels import (
-    N_LEVELS,
     LevelStream,
     RecentCovariances,
     band_filter,
 )
-from rtcomplexity._models.general.method import falls, swings
+from rtcomplexity._models.general.method import features_of, swings
 from rtcomplexity._models.general.spatial import (
     Population,
     SpatialFilters,
@@ -22,6 +21,7 @@ from rtcomplexity._models.general.spatial import (
 BANDS = ((8.0, 13.0), (20.0, 30.0))
 NAMES = choose_electrodes(["C3", "C4", "Cz", "P3", "P4", "Fz"])
 # Both hand areas fall silent as these people move, and nothing else changes.
+N_LEVELS = 18
 POPULATION = Population(
     BANDS, NAMES, np.array([np.diag([3.0, 3, 1, 1, 1, 1])] * 2), np.array([np.eye(6)] * 2)
 )
@@ -51,7 +51,7 @@ def test_the_mean_is_of_the_last_30_s_with_loud_hops_limited():
 
 
 def test_levels_are_log_powers_under_the_newest_filters():
-    stream = LevelStream(POPULATION, NAMES)
+    stream = LevelStream(POPULATION, NAMES, N_LEVELS)
     for samples in NOISE[:40]:
         levels = stream.push(Hop(0.0, samples.T, CLEAN.T))
     covariances = naive_covariances(40)
@@ -73,11 +73,13 @@ def test_falls_and_swings_are_differences_of_means():
     levels[[2, 12]] = np.nan
     fall = np.nanmean(levels[:-6], axis=0) - np.nanmean(levels[-6:], axis=0)
     left, right, elsewhere = fall.mean(axis=0)
-    assert falls(levels) == pytest.approx([*fall[:, :2].mean(axis=1), abs(left - right), elsewhere])
+    assert features_of(levels, 0) == pytest.approx(
+        [*fall[:, :2].mean(axis=1), abs(left - right), elsewhere]
+    )
     hands = levels[..., :2].mean(axis=2)
     assert swings(levels) == pytest.approx(hands[-2:].mean(axis=0) - hands[-4:-2].mean(axis=0))
     levels[:7] = np.nan
-    assert np.isnan(falls(levels)).all()
+    assert np.isnan(features_of(levels, 0)).all()
 
 
 def test_nothing_over_the_eyes_or_the_visual_cortex_is_used():

@@ -135,6 +135,7 @@ def view_command(
 @options.control_events
 @options.classes
 @options.cued
+@options.hold
 @options.false_per_minute
 @options.max_latency
 @options.channels
@@ -185,6 +186,7 @@ def calibrate_command(
     metavar="S",
     help="The latest hit after an onset. Give 4 for sustained imagery.  [default: 2]",
 )
+@options.hold
 @options.config
 @options.model
 @options.decider

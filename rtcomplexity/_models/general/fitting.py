@@ -13,12 +13,19 @@ from rtcomplexity._core.arrays import Bools, Floats
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._detection.decider import Hop
 from rtcomplexity._detection.firing import Firing
-from rtcomplexity._detection.model import Model
+from rtcomplexity._detection.model import Model, describe_hold
 from rtcomplexity._detection.training import Span
 from rtcomplexity._models.general.levels import HOP, LevelStream, band_filter
-from rtcomplexity._models.general.method import Damping, General, falls, swings
+from rtcomplexity._models.general.method import (
+    Damping,
+    General,
+    features_of,
+    n_levels_for,
+    name_for,
+    swings,
+)
 from rtcomplexity._models.general.spatial import Population, is_within_reach, whitener_of
-from rtcomplexity._models.matching import match
+from rtcomplexity._models.matching import Rule, match
 from rtcomplexity._signal.filters import Filter
 
 
@@ -30,6 +37,7 @@ class GeneralFitSettings:
     bands: tuple[tuple[float, float], ...] = ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0))
     resting: Span = (-1.75, 0.25)
     moving: Span = (0.5, 2.0)
+    hold: float = 0.0
     firing: Span = (1.3, 1.9)  # the hops that should fire
     near: Span = (0.3, 2.3)  # those that are not counted against it
     least_fall: float = 0.05  # only such hops could fire, so the weights are fitted to them
@@ -37,6 +45,7 @@ class GeneralFitSettings:
     # How much of the fall elsewhere is taken off. It is not fitted, because a cue brings a
     # widespread fall too, which the regression would learn to take for evidence.
     elsewhere_share: float = 0.65
+    inverse_penalty: float = 1.0  # the regression's C
     false_per_minute: float = 0.97  # over all the runs, so that unseen people get about 1
     decimals: int = 6  # of the covariances, which keeps the file small and repeatable
 
@@ -61,55 +70,76 @@ class TrainingRun:
 
 
 _SETTINGS = GeneralFitSettings()
+# The data set's movements are held for 4 s.
+FOR_A_HOLD = GeneralFitSettings(
+    hold=4.0,
+    firing=(6.2, 6.8),
+    near=(4.0, 8.0),
+    elsewhere_share=1.0,
+    inverse_penalty=0.03,  # a long stretch changes slowly, so its hops say much the same
+    false_per_minute=0.25,
+)
 _SUMMARY = (
     "The general model is for hand movement, not for feet, and needs no calibration. A model "
-    "calibrated on the person usually finds more.\n"
+    "calibrated on the person usually finds more."
+)
+_CREDIT = (
     "It was fitted to {n_people} people of the EEG Motor Movement/Imagery Dataset (Schalk et al. "
     "2004, PhysioNet, ODC-By 1.0)."
 )
 
 
-def fit_general(runs: Sequence[TrainingRun]) -> Model:
+def fit_general(runs: Sequence[TrainingRun], settings: GeneralFitSettings = _SETTINGS) -> Model:
     """Fit the spatial filters, the weights of the falls and the threshold. Nothing is random."""
     population = fit_population(runs)
-    features, band_swings = zip(*(_measure(run, population) for run in runs), strict=True)
-    weights = _fit_weights(runs, features)
+    hold = settings.hold
+    features, band_swings = zip(*(_measure(run, population, hold) for run in runs), strict=True)
+    weights = _fit_weights(runs, features, settings)
     run_swings = [rows @ weights[: len(population.bands)] for rows in band_swings]
     usual_swing = round(float(np.nanmean(np.abs(np.concatenate(run_swings)))), 3)
     scores = [
         rows @ weights * list(map(Damping(usual_swing).step, own.tolist()))
         for rows, own in zip(features, run_swings, strict=True)
     ]
-    method = General(population=population, weights=weights, usual_swing=usual_swing)
+    method = General(
+        name=name_for(hold),
+        hold=hold,
+        population=population,
+        weights=weights,
+        usual_swing=usual_swing,
+    )
+    credit = _CREDIT.format(n_people=len({run.person for run in runs}))
     return Model.of(
-        replace(method, threshold=_lowest_threshold(runs, scores, method.firing)),
-        summary=_SUMMARY.format(n_people=len({run.person for run in runs})),
+        replace(method, threshold=_lowest_threshold(runs, scores, method.firing, settings)),
+        summary="\n".join([_SUMMARY, *describe_hold(hold), credit]),
         fingerprints=tuple(run.fingerprint for run in runs),
     )
 
 
-def _measure(run: TrainingRun, population: Population) -> tuple[Floats, Floats]:
+def _measure(run: TrainingRun, population: Population, hold: float) -> tuple[Floats, Floats]:
     """Return the falls and the swings, a row a hop."""
-    stream = LevelStream(population, run.ch_names)
-    rows = [(falls(levels), swings(levels)) for levels in map(stream.push, run.hops)]
+    stream = LevelStream(population, run.ch_names, n_levels_for(hold))
+    rows = [(features_of(levels, hold), swings(levels)) for levels in map(stream.push, run.hops)]
     return np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
 
 
-def _fit_weights(runs: Sequence[TrainingRun], features: Sequence[Floats]) -> Floats:
+def _fit_weights(
+    runs: Sequence[TrainingRun], features: Sequence[Floats], settings: GeneralFitSettings
+) -> Floats:
     rows = np.vstack(features)
     should_fire, is_near = (
         np.concatenate([_is_after_cue(run, *span) for run in runs])
-        for span in (_SETTINGS.firing, _SETTINGS.near)
+        for span in (settings.firing, settings.near)
     )
     is_rest = np.concatenate([np.full(len(run.hops), run.is_rest) for run in runs])
     in_bands, one_sided, elsewhere = np.hsplit(rows, [-2, -1])
-    used = (in_bands.mean(axis=1) > _SETTINGS.least_fall) & (should_fire | ~is_near)
-    net_falls = np.hstack([in_bands - _SETTINGS.elsewhere_share * elsewhere, one_sided])
-    regression = LogisticRegression(solver="newton-cholesky").fit(
-        net_falls[used], should_fire[used], np.where(is_rest, _SETTINGS.rest_weight, 1)[used]
+    used = (in_bands.mean(axis=1) > settings.least_fall) & (should_fire | ~is_near)
+    net_falls = np.hstack([in_bands - settings.elsewhere_share * elsewhere, one_sided])
+    regression = LogisticRegression(C=settings.inverse_penalty, solver="newton-cholesky").fit(
+        net_falls[used], should_fire[used], np.where(is_rest, settings.rest_weight, 1)[used]
     )
     weights = regression.coef_[0]
-    return np.append(weights, -_SETTINGS.elsewhere_share * weights[:-1].sum()).round(3)
+    return np.append(weights, -settings.elsewhere_share * weights[:-1].sum()).round(3)
 
 
 def _is_after_cue(run: TrainingRun, earliest: float, latest: float) -> Bools:
@@ -118,18 +148,22 @@ def _is_after_cue(run: TrainingRun, earliest: float, latest: float) -> Bools:
 
 
 def _lowest_threshold(
-    runs: Sequence[TrainingRun], scores: Sequence[Floats], firing: Firing
+    runs: Sequence[TrainingRun],
+    scores: Sequence[Floats],
+    firing: Firing,
+    settings: GeneralFitSettings,
 ) -> float:
     """Lower the threshold for as long as the runs' false markers are within the budget."""
     pooled = np.concatenate(scores)
-    budget = _SETTINGS.false_per_minute * np.count_nonzero(np.isfinite(pooled)) * HOP / 60
+    rule = Rule.of(settings.hold)
+    budget = settings.false_per_minute * np.count_nonzero(np.isfinite(pooled)) * HOP / 60
 
     def n_false(threshold: float) -> int:
         markers = (
             run.times[firing.hops(run.times, own, threshold)]
             for run, own in zip(runs, scores, strict=True)
         )
-        matches = map(match, markers, (run.onsets for run in runs))
+        matches = (match(own, run.onsets, rule) for own, run in zip(markers, runs, strict=True))
         return sum(int(np.count_nonzero(~item.is_hit)) for item in matches)
 
     threshold = round(float(np.nanmax(pooled)), 2)

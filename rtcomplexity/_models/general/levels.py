@@ -19,7 +19,6 @@ from rtcomplexity._models.streaming import FilterBank
 from rtcomplexity._signal.filters import band_pass, highpass
 
 HOP = 0.2
-N_LEVELS = 18  # the hops that a score looks back on
 LEFT, RIGHT, ELSEWHERE = range(3)
 # An electrode that comes back from the dead fades in, and is not like the others until it has.
 _TRACKING = Tracking(settling_hops=4, settles_after=DEAD, starts_settled=True)
@@ -96,19 +95,19 @@ class RecentCovariances:
 class LevelStream:
     """Takes hops of `ch_names`, and chooses its own electrodes among them."""
 
-    def __init__(self, population: Population, ch_names: Sequence[str]) -> None:
+    def __init__(self, population: Population, ch_names: Sequence[str], n_levels: int) -> None:
         self._population, self._electrodes = population, choose_electrodes(ch_names)
         self._rows = np.array([list(ch_names).index(name) for name in self._electrodes])
         self.recent = RecentCovariances(population.bands, len(self._rows))
         self._use(self.recent.in_use)
-        self._adapt_at = N_LEVELS
-        self._levels = np.full((N_LEVELS, len(population.bands), 3), np.nan)
+        self._adapt_at = n_levels
+        self._levels = np.full((n_levels, len(population.bands), 3), np.nan)
 
     def push(self, hop: Hop) -> Floats:
-        """Return log powers (N_LEVELS, n_bands, 3), oldest first. A flagged hop's are NaN."""
+        """Return log powers (n_levels, n_bands, 3), oldest first. A flagged hop's are NaN."""
         recent, levels = self.recent, self._levels
         recent.push(Hop(hop.time, hop.samples[self._rows], hop.flags[self._rows]))
-        if recent.n_hops < N_LEVELS:
+        if recent.n_hops < len(levels):
             return levels
         if recent.in_use.tobytes() != self._in_use.tobytes():
             self._use(recent.in_use)
@@ -116,7 +115,7 @@ class LevelStream:
         if recent.n_hops >= self._adapt_at:
             # The older levels are measured again, or the change of filters would look like a fall.
             self._adapt()
-            n_new = N_LEVELS
+            n_new = len(levels)
         slots = np.arange(recent.n_hops - n_new, recent.n_hops) % len(recent.matrices)
         powers = np.vecdot(self._filters @ recent.matrices[slots], self._filters)
         levels[-n_new:] = np.log(np.maximum(powers, 0) + _SETTINGS.floor) @ self._places
@@ -139,5 +138,5 @@ class LevelStream:
         filters = self._spatial.adapted_to(self.recent.mean())
         self._filters = np.zeros((*filters.shape[:2], len(self._rows)))
         self._filters[:, :, self._in_use] = filters
-        is_settled = np.count_nonzero(self.recent.is_clean) >= N_LEVELS
+        is_settled = np.count_nonzero(self.recent.is_clean) >= len(self._levels)
         self._adapt_at = self.recent.n_hops + (_SETTINGS.adapt_every if is_settled else 1)

@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.limits import MAX_HOLD_SECONDS
 from rtcomplexity._core.positions import position
 from rtcomplexity._core.schema import Schema
 from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._detection.settings import Band
-from rtcomplexity._models.general.levels import ELSEWHERE, HOP, LEFT, N_LEVELS, RIGHT, LevelStream
+from rtcomplexity._models.general.levels import ELSEWHERE, HOP, LEFT, RIGHT, LevelStream
 from rtcomplexity._models.general.spatial import Population
 
 # These follow the falls in each band.
@@ -23,8 +24,14 @@ OTHER_FEATURES = ("one-sided fall", "fall elsewhere")
 
 @dataclass(frozen=True)
 class GeneralSettings:
-    n_newest: int = 6  # hops (1.2 s) that are compared with all those before them
+    n_newest: int = 6  # hops (1.2 s) that are compared with those before them
+    n_before: int = 12
     onset_delay: float = 1.1  # seconds: the median latency of its hits
+    # A hold is compared with the hops before it, and with the newest, which have the rebound.
+    n_before_hold: int = 9
+    n_still_low: int = 3  # hops by which the rhythms' fall outlasts the hold
+    n_rising: int = 2  # hops between that and the rebound, which belong to neither
+    release_delay: float = 2.1  # seconds: the median latency of its hits, after the release
     swing_memory: int = 150  # hops (30 s) over which a person's swing is followed
     prior_swings: int = 15  # hops that the usual swing counts for, so the first cannot mislead
     tolerance: float = 1.25  # times the usual swing that is ignored, since movements add to it
@@ -35,22 +42,50 @@ _SETTINGS = GeneralSettings()
 _REMEDY = "The file was damaged or edited; restore it, or use --model general."
 
 
-def falls(levels: Floats) -> Floats:
-    """Return the fall at the hand areas in each band, and then the `OTHER_FEATURES`.
+def name_for(hold: float) -> str:
+    return "general model" + f" for a hold of {hold:g} s" * bool(hold)
 
-    They are NaN if the newest hop was flagged, or more than half of either stretch.
+
+def n_levels_for(hold: float) -> int:
+    """Return the hops that a score looks back on."""
+    if not hold:
+        return _SETTINGS.n_before + _SETTINGS.n_newest
+    n_held = round(hold / HOP) + _SETTINGS.n_still_low
+    return _SETTINGS.n_before_hold + n_held + _SETTINGS.n_rising + _SETTINGS.n_newest
+
+
+def features_of(levels: Floats, hold: float) -> Floats:
+    """Return the `falls` into the newest hops, or those into a hold from both its sides.
+
+    They are NaN if the newest hop was flagged.
     """
-    n_newest, n_bands = _SETTINGS.n_newest, levels.shape[1]
-    is_known = [not math.isnan(level) for level in levels[:, 0, 0].tolist()]
-    n_old, n_new = sum(is_known[:-n_newest]), sum(is_known[-n_newest:])
-    if not is_known[-1] or 2 * n_old < len(levels) - n_newest or 2 * n_new < n_newest:
-        return np.full(n_bands + len(OTHER_FEATURES), np.nan)
-    known = levels if all(is_known) else levels[is_known]
-    fall = np.dot([1 / n_old] * n_old + [-1 / n_new] * n_new, known.swapaxes(0, 1)).tolist()
-    by_place = [sum(place) / n_bands for place in zip(*fall, strict=True)]
+    n_newest, n_before = _SETTINGS.n_newest, _SETTINGS.n_before_hold
+    if math.isnan(levels[-1, 0, 0]):
+        return np.full(levels.shape[1] + len(OTHER_FEATURES), np.nan)
+    if not hold:
+        return falls(levels[:-n_newest], levels[-n_newest:])
+    held = levels[n_before : -n_newest - _SETTINGS.n_rising]
+    return (falls(levels[:n_before], held) + falls(levels[-n_newest:], held)) / 2
+
+
+def falls(high: Floats, low: Floats) -> Floats:
+    """Return the fall between two stretches at the hand areas by band, and the `OTHER_FEATURES`.
+
+    They are NaN if more than half of either stretch was flagged.
+    """
+    fall = (_mean_level(high) - _mean_level(low)).tolist()
+    by_place = [sum(place) / len(fall) for place in zip(*fall, strict=True)]
     in_bands = ((band[LEFT] + band[RIGHT]) / 2 for band in fall)
     # A fall everywhere is alertness or a muscle that relaxes. A rise elsewhere is no evidence.
     return np.array([*in_bands, abs(by_place[LEFT] - by_place[RIGHT]), max(by_place[ELSEWHERE], 0)])
+
+
+def _mean_level(levels: Floats) -> Floats:
+    total = np.add.reduce(levels)
+    if not math.isnan(total[0, 0]):
+        return total / len(levels)
+    known = levels[~np.isnan(levels[:, 0, 0])]
+    return known.mean(axis=0) if 2 * len(known) >= len(levels) else total
 
 
 def swings(levels: Floats) -> Floats:
@@ -90,24 +125,28 @@ class General(Method):
     def start(self, ch_names: Sequence[str]) -> None:
         in_bands = (f"fall at {low:g}–{high:g} Hz" for low, high in self.population.bands)
         self.features = (*in_bands, *OTHER_FEATURES)
-        self._levels = LevelStream(self.population, ch_names)
+        self._levels = LevelStream(self.population, ch_names, n_levels_for(self.hold))
         self._damping = Damping(self.usual_swing)
 
     def decide(self, hop: Hop) -> Decision:
         levels, band_weights = self._levels.push(hop), self.weights[: -len(OTHER_FEATURES)]
         factor = self._damping.step(float(swings(levels).dot(band_weights)))
-        parts = [factor * part for part in (self.weights * falls(levels)).tolist()]
+        parts = [factor * part for part in (self.weights * features_of(levels, self.hold)).tolist()]
         score, recent = sum(parts), self._levels.recent
         if math.isnan(score):
-            return Decision(score, flagged=recent.latest_flags if recent.n_hops >= N_LEVELS else 0)
+            return Decision(
+                score, flagged=recent.latest_flags if recent.n_hops >= len(levels) else 0
+            )
         contributions = dict(zip(self.features, parts, strict=True))
-        return Decision(score, onset_delay=_SETTINGS.onset_delay, contributions=contributions)
+        delay = self.hold + _SETTINGS.release_delay if self.hold else _SETTINGS.onset_delay
+        return Decision(score, onset_delay=delay, contributions=contributions)
 
     def stored(self, model: Model) -> "StoredGeneral":
         return StoredGeneral(
             summary=model.summary,
             fingerprints=model.fingerprints,
             threshold=self.threshold,
+            hold=self.hold,
             weights=self.weights.tolist(),
             usual_swing=self.usual_swing,
             bands=self.population.bands,
@@ -129,6 +168,7 @@ class StoredGeneral(Schema):
     summary: str
     fingerprints: tuple[str, ...] = ()  # of the recordings that it was fitted to
     threshold: float
+    hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)
     weights: _Vector
     usual_swing: float = Field(ge=1e-6, le=1e6)
     bands: tuple[Band, ...] = Field(min_length=1, max_length=8)
@@ -139,7 +179,9 @@ class StoredGeneral(Schema):
     def load(self) -> Model:
         resting, moving = np.array(self.resting), np.array(self.moving)
         method = General(
+            name=name_for(self.hold),
             threshold=self.threshold,
+            hold=self.hold,
             population=Population(self.bands, self.electrodes, resting, moving),
             weights=np.array(self.weights),
             usual_swing=self.usual_swing,
