@@ -26,6 +26,7 @@ from rtcomplexity._offline.calibration import fit_and_validate
 from rtcomplexity._offline.detecting import OfflineRun
 from rtcomplexity._offline.evaluation import evaluate_offline, rule_within
 from rtcomplexity._offline.result import Result
+from rtcomplexity._recordings.session.exported import ExportedPart
 
 
 @naming_arguments()
@@ -234,10 +235,12 @@ def evaluate(
     advance = counting_seconds(progress, labelled)
     if cross_validate:
         return Result(calibration.cross_validate(labelled, options, chosen.settings, rule, advance))
+    as_live = all(value is None for value in (config, model, pair, sfreq, labels))
+    if not as_live and config is None and model is None:  # an export has no model to run again
+        parts = [None if isinstance(part, ExportedPart) else part for part in parts]
     offline = [
         OfflineRun(item.recording, part, config, None if model is None else chosen, names(pair))
         for item, part in zip(labelled, parts, strict=True)
     ]
-    as_live = all(value is None for value in (config, model, pair, sfreq, labels))
     asked = None if hold is None and rule == EMISSION_RULE else rule
     return Result(evaluate_offline(labelled, offline, asked, advance, as_live=as_live))

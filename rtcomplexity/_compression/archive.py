@@ -1,7 +1,6 @@
 """The compressed file: a mark, a version, the header, the blocks and a checksum."""
 
 import json
-import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +20,7 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import MAX_CHANNELS, MAX_SFREQ
+from rtcomplexity._offline.staging import scratch_folder
 from rtcomplexity._recordings.recording import Annotation, Recording
 
 _MOST_BYTES = 32 << 20
@@ -83,7 +83,8 @@ class ArchiveHeader(NamedTuple):
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.sfreq, *zip(*self.channels, strict=True))
+        names, types, units = zip(*self.channels, strict=True)
+        return Layout(self.sfreq, names, types, units)
 
     @property
     def marks(self) -> tuple[Annotation, ...]:
@@ -190,16 +191,9 @@ def parse_archive(name: str, content: bytes) -> Archive:
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a path to write. On success it moves to `path`, with any files written beside it."""
     _refuse_existing(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(prefix=".rtcomplexity-", dir=path.parent)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {path.parent}: {error.strerror}. Choose another place with --out."
-        ) from error
-    with scratch as folder:
-        yield Path(folder) / path.name
-        moves = {written: path.with_name(written.name) for written in Path(folder).iterdir()}
+    with scratch_folder(path.parent, "Choose another place with --out.") as folder:
+        yield folder / path.name
+        moves = {written: path.with_name(written.name) for written in folder.iterdir()}
         for target in moves.values():
             _refuse_existing(target)
         for written, target in moves.items():

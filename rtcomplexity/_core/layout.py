@@ -1,6 +1,5 @@
 """What a stream or a file says about its channels, and the rate at which the detector works."""
 
-import re
 from dataclasses import dataclass
 
 # The paper's rate. Every input is resampled to it, because the embedding lags count samples.
@@ -9,8 +8,6 @@ SFREQ = 125.0
 
 # The source_id of each of a run's outlets starts with this, on the network and in a recording.
 OUR_SOURCE = "rtcomplexity:"
-# The stream types that programs give their markers.
-MARKER_TYPE = re.compile("mark|event|trig|stim", re.IGNORECASE)
 # The type of an EEG channel that its file marks as bad.
 BAD = "bad"
 
@@ -27,6 +24,7 @@ class Layout:
     ch_names: tuple[str, ...]
     ch_types: tuple[str, ...]
     units: tuple[str, ...]
+    has_final_types: bool = False  # a table gave them, and no label may overrule it
 
     @property
     def n_channels(self) -> int:

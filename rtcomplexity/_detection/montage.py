@@ -76,7 +76,9 @@ def choose_montage(
     def find(channels: Sequence[str], remedy: str) -> list[int]:
         return find_channels(channels, labels, remedy, by_label=by_label)
 
-    kinds = kinds_by_label(layout.ch_names, layout.ch_types)
+    kinds = list(layout.ch_types)
+    if not layout.has_final_types:
+        kinds = kinds_by_label(layout.ch_names, kinds)
     for index in find(wanted.exclude, "Correct channels.exclude in the settings."):
         kinds[index] = "excluded"
     eeg = [index for index, kind in enumerate(kinds) if kind == "eeg"]

@@ -5,6 +5,7 @@ JSON. Threads do the waiting, so a frozen or crashed window holds nothing up.
 """
 
 import ctypes
+import importlib.util
 import logging
 import os
 import subprocess
@@ -41,6 +42,12 @@ _SEND_INTERVAL = 0.015  # seconds: about twice a frame
 
 def display_problem() -> str:
     """Return what stands in a window's way, with the remedy, or nothing. Qt would abort."""
+    if not importlib.util.find_spec("PyQt5"):
+        return (
+            "the window needs PyQt5, which is not installed. pip has none for Linux or Windows on "
+            "ARM. On a Raspberry Pi, run `sudo apt install python3-pyqt5` and make the virtual "
+            "environment with --system-site-packages; elsewhere, `pip install PyQt5`."
+        )
     if sys.platform != "linux" or os.environ.get("QT_QPA_PLATFORM", "xcb") not in ("", "xcb"):
         return ""
     if not os.environ.get("DISPLAY"):

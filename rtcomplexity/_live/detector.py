@@ -139,7 +139,7 @@ class LiveDetector:
         if lost:
             self.n_lost += len(block.stamps)
             for part in self._recorder.parts:
-                part.xdf.add_gap(len(block.stamps), block.stamps.item(0))
+                part.xdf.add_gap(block.stamps)
         else:
             self.n_received += len(block.stamps)
             self._recorder.add_samples(block, self.pipelines.sfreq)

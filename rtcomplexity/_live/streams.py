@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import pylsl
 
-from rtcomplexity._core.layout import MARKER_TYPE, Layout
+from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.markers import holds_markers
 
 NOTHING_IN_SIGHT = (
     "No LSL stream is in sight. Start the amplifier's LSL program; if it runs on another "
@@ -95,8 +96,7 @@ class Stream:
 
     @property
     def is_markers(self) -> bool:
-        is_lone_number = self.sfreq == 0 and self.n_channels == 1 and not self.is_eeg
-        return self.is_text or is_lone_number or bool(MARKER_TYPE.search(self.kind))
+        return holds_markers(self.kind, self.sfreq, self.n_channels, is_text=self.is_text)
 
     @property
     def rate(self) -> str:

@@ -18,7 +18,7 @@ from rtcomplexity._detection.model import Model, Undecided
 from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
 from rtcomplexity._detection.settings import Config, load_settings
 from rtcomplexity._models.loading import ModelArgument, choose_model, fitted_to
-from rtcomplexity._recordings.reading import open_parts, open_recording
+from rtcomplexity._recordings.reading import live_record, open_parts, open_recording
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session.files import LOG, LogEntry
 from rtcomplexity._recordings.session.reader import SavedDetector, SessionPart
@@ -71,7 +71,7 @@ class OfflineRun:
         for saved in self.saved_detectors:
             if saved.is_unsaved:
                 raise InputError(
-                    f"{saved.settings.parent} was detected by {saved.name}, which is Python code "
+                    f"{self.recording.name} was detected by {saved.name}, which is Python code "
                     "and was not saved with it. Give --model or --config to detect it again."
                 )
 
@@ -152,13 +152,21 @@ def open_runs(
     pair: Sequence[str] | None = None,
     sfreq: float | None = None,
     labels: Sequence[str] | None = None,
+    *,
+    as_live: bool = False,
 ) -> list[OfflineRun]:
-    """Return one run for a file, or one for each part of a session."""
+    """Return one run for a file, or one for each part of a session.
+
+    With `as_live`, a run that we exported to BIDS counts as a session too.
+    """
     runs = []
     for part, recording, offset in open_parts(path, sfreq, labels):
         runs.append(OfflineRun(recording, part, config, model, pair))
         runs[-1].offset = offset
-    runs = runs or [OfflineRun(open_recording(path, sfreq, labels), None, config, model, pair)]
+    if not runs:
+        recording = open_recording(path, sfreq, labels)
+        record = live_record(path, recording) if as_live or config or model else None
+        runs = [OfflineRun(recording, record, config, model, pair)]
     if all(_is_shorter_than_a_window(run) for run in runs):
         longest = max(runs, key=lambda run: run.recording.duration)
         raise InputError(
@@ -189,8 +197,13 @@ def live_stretches(run: OfflineRun) -> list[DetectorStretch]:
     """Return what a session's part saved. The run must have the session's own detectors."""
     assert run.session
     assert run.saved_detectors
-    events = [Event(*saved[:-1]) for saved in run.session.events()]
-    return _split(run, run.session.traces(), events)
+    events, traces = [Event(*saved[:-1]) for saved in run.session.events()], run.session.traces()
+    # If the EEG was cut short, the true onsets after its end are lost too.
+    end = run.recording.duration + 0.5 / run.recording.layout.sfreq
+    if n_late := sum(event.emitted > end for event in events):
+        logger.warning(f"{n_late} markers are left out, since {run.recording.name} ends earlier.")
+    traces = {name: values[traces["time"] <= end] for name, values in traces.items()}
+    return _split(run, traces, [event for event in events if event.emitted <= end])
 
 
 def detected_stretches(run: OfflineRun, progress: Progress) -> list[DetectorStretch]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError, listing
-from rtcomplexity._recordings.bids import read_events
+from rtcomplexity._recordings.event_tables import read_events
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.recording import Annotation, Recording

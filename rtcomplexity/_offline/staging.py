@@ -1,5 +1,6 @@
 """Replacing several files together: all of them, or none."""
 
+import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -67,6 +68,24 @@ def staging(folder: Path) -> Iterator[Staging]:
                 "Choose another --out."
             ) from error
         staged.commit()
+
+
+@contextmanager
+def scratch_folder(parent: Path, remedy: str) -> Iterator[Path]:
+    """Give a folder within `parent`, for files that will be moved out of it, and then remove it.
+
+    On Windows, what is made in a `TemporaryDirectory` stays readable by its owner alone.
+    """
+    folder = parent / f".rtcomplexity-{secrets.token_hex(4)}"
+    try:
+        folder.mkdir(parents=True)
+        yield folder
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write into {parent}: {error.strerror}. {remedy}") from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

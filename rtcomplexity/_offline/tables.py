@@ -43,7 +43,10 @@ def write_results(runs: Sequence[OfflineRun], out: Path, progress: Progress) -> 
 
     Earlier results are replaced only once the new ones are whole, and all together.
     """
-    folders = [out, *(out / run.session.folder.name for run in runs[1:] if run.session)]
+    names = [run.session.folder.name for run in runs[1:] if run.session]
+    if len(set(names)) < len(names):  # several blocks of a calibration have a part-2
+        names = [files.part_folder(out, number).name for number in range(2, len(runs) + 1)]
+    folders = [out, *(out / name for name in names)]
     totals = Totals()
     with staging(out) as staged:
         for folder in folders:

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.bids import LEVEL
+from rtcomplexity._recordings.event_tables import MARKER_FILE
 from rtcomplexity._recordings.formats.files import FOLDER_FORMATS, is_only_a_companion, main_file
 from rtcomplexity._recordings.session.files import RECORDING
 
 _NOT_A_RECORDING = re.compile(
-    r"(\.|license|readme|changes$).*|.*\.(json|md|png|toml|log)|"
-    r".*(events|channels|electrodes|participants|scans|sessions)\.tsv",
+    r"(\.|license|readme|changes$).*|.*\.(json|md|png|toml|log|recordings|html)|"
+    r".*(events|channels|electrodes|participants|scans|sessions)\.tsv|"
+    rf".*{MARKER_FILE}|.*(?-i:_Meta|_ORN)\.csv",  # the last are Mentalab's
     re.IGNORECASE,
 )
 

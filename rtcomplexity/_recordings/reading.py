@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,15 +15,29 @@ from rtcomplexity._core.channels import identify_channels
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings import bids
+from rtcomplexity._recordings.event_tables import events_beside
 from rtcomplexity._recordings.finding import is_recording_folder, recordings_in
 from rtcomplexity._recordings.formats import ant, bci2000
-from rtcomplexity._recordings.formats.files import companion, is_packed, main_file, unpacked
+from rtcomplexity._recordings.formats.brainvision import open_brainvision
+from rtcomplexity._recordings.formats.files import (
+    companion,
+    is_packed,
+    main_file,
+    unpacked,
+    warn_joined,
+)
 from rtcomplexity._recordings.formats.text.neuroelectrics import open_easy
 from rtcomplexity._recordings.formats.text.reader import open_text
 from rtcomplexity._recordings.formats.triggers import trigger_annotations
 from rtcomplexity._recordings.formats.xdf.reader import open_xdf
-from rtcomplexity._recordings.recording import Annotation, Recording
-from rtcomplexity._recordings.session.files import RECORDING, SESSION, later_part_folders
+from rtcomplexity._recordings.recording import JOIN, LOST, Annotation, Recording
+from rtcomplexity._recordings.session.exported import exported_part
+from rtcomplexity._recordings.session.files import (
+    RECORDING,
+    SESSION,
+    block_folders,
+    later_part_folders,
+)
 from rtcomplexity._recordings.session.reader import (
     SessionPart,
     find_part,
@@ -56,8 +70,10 @@ def open_recording(
 
     ``NAME.xdf#2`` picks a stream by its number or its name, and ``NAME.mat#data`` a variable.
     """
-    if later_part_folders(path) and len(parts := session_parts(path)) > 1:
-        return joined(parts, [open_recording(p.folder / RECORDING, sfreq, labels) for p in parts])
+    if (later_part_folders(path) or block_folders(path)) and len(parts := session_parts(path)) > 1:
+        return joined(
+            path, parts, [open_recording(p.folder / RECORDING, sfreq, labels) for p in parts]
+        )
     name, _, choice = path.name.rpartition("#")
     if name.lower().endswith(_SUFFIXES_WITH_CHOICE) and not path.exists():
         path = path.with_name(name)
@@ -65,14 +81,16 @@ def open_recording(
         choice = ""
     try:
         path = _file_to_read(path)
-        recording = bids.described(_open_format(path, sfreq, choice), path)
+        recording, types = bids.described(_open_format(path, sfreq, choice), path)
+        has_stamps = _inner_suffix(path) in (*_TEXT_SUFFIXES, ".dat", ".asc")
+        events = list(map(recording.after_pauses, events_beside(path, has_stamps=has_stamps)))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     is_session = path.name == RECORDING and path.with_name(SESSION).is_file()
     with suppress(InputError):  # the samples are of use without the session's notes
         if is_session and (part := find_part(path)):
             recording = replace(recording, date=part.started, subject=part.info.subject)
-    return _finished(recording, sfreq, labels, bids.events_beside(path), is_session=is_session)
+    return _finished(recording, sfreq, labels, events, types, is_session=is_session)
 
 
 def open_parts(
@@ -82,9 +100,15 @@ def open_parts(
     parts, recordings = session_parts(path), []
     for part in parts:
         recording = open_recording(part.folder / RECORDING, sfreq, labels)
-        name = parts[0].folder.resolve().name + f"/{part.folder.name}" * (part is not parts[0])
+        top = path if path.is_dir() else path.parent
+        name = (top.resolve().name / part.folder.relative_to(top)).as_posix()
         recordings.append(replace(recording, name=name))
     return list(map(OpenPart, parts, recordings, part_offsets(parts, recordings)))
+
+
+def live_record(path: Path, recording: Recording) -> SessionPart | None:
+    """Return what was detected live in the recording at a path, if it is a run that we exported."""
+    return exported_part(_file_to_read(path), recording) if path.exists() else None
 
 
 def recording_from_mne(
@@ -98,6 +122,8 @@ def recording_from_mne(
 
 
 def _file_to_read(path: Path) -> Path:
+    if blocks := block_folders(path):
+        return _file_to_read(blocks[0])
     if (path / RECORDING).is_file():
         return _file_to_read(path / RECORDING)
     if path.is_dir() and not is_recording_folder(path):
@@ -133,8 +159,7 @@ def _check_content(path: Path) -> None:
 
 def _open_format(path: Path, sfreq: float | None, choice: str = "") -> Recording:
     """Open a file as it is, without the rules that hold for every format."""
-    inner = Path(path.name.lower().removesuffix(".gz")).suffix
-    if inner not in (".xdf", ".xdfz", ".easy", *_TEXT_SUFFIXES):
+    if (inner := _inner_suffix(path)) not in (".xdf", ".xdfz", ".easy", *_TEXT_SUFFIXES):
         return _open_other(path, sfreq, choice)
     copy = unpacked(path) if is_packed(path) else None
     source = copy.path if copy else path
@@ -142,7 +167,7 @@ def _open_format(path: Path, sfreq: float | None, choice: str = "") -> Recording
         info = companion(path.with_suffix("") if path.suffix.lower() == ".gz" else path, ".info")
         return open_easy(source, info, sfreq)
     if inner in _TEXT_SUFFIXES:
-        return open_text(source, sfreq)
+        return open_text(source, sfreq, path)
     recording = open_xdf(source, sfreq, choice)
     if copy:
         copy.keep_for(recording.read)
@@ -165,18 +190,19 @@ def _open_other(path: Path, sfreq: float | None, choice: str) -> Recording:
                 f"{path} is neither text nor BCI2000's, and nothing beside it says how its samples "
                 "lie. Keep it with its .vhdr (BrainVision), .dap (Curry) or .lay (Persyst)."
             )
+    if suffix == ".vhdr":
+        return open_brainvision(path)
     # These import MNE or SciPy, which takes a second.
     if suffix in (".mat", ".set"):
         from rtcomplexity._recordings.formats.matlab import open_eeglab, open_matlab
 
         return open_matlab(path, sfreq, choice) if suffix == ".mat" else open_eeglab(path)
-    from rtcomplexity._recordings.formats import brainvision, edf, egi, gdf, mne_raw, neuroscan
+    from rtcomplexity._recordings.formats import edf, egi, gdf, mne_raw, neuroscan
 
     openers = {
         ".edf": edf.open_edf,
         ".bdf": edf.open_edf,
         ".gdf": gdf.open_gdf,
-        ".vhdr": brainvision.open_brainvision,
         ".cnt": neuroscan.open_neuroscan,
         ".cdt": neuroscan.open_curry,
         ".dat": neuroscan.open_curry,
@@ -184,6 +210,10 @@ def _open_other(path: Path, sfreq: float | None, choice: str) -> Recording:
         ".raw": egi.open_simple_binary,
     }
     return openers.get(suffix, mne_raw.open_with_mne)(path)
+
+
+def _inner_suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def _head(path: Path) -> bytes:
@@ -196,6 +226,7 @@ def _finished(
     sfreq: float | None,
     labels: Sequence[str] | None,
     events: Sequence[Annotation] = (),
+    settled_types: Mapping[int, str] | None = None,
     *,
     is_session: bool = False,
 ) -> Recording:
@@ -206,9 +237,17 @@ def _finished(
         raise InputError(f"{recording.name} holds no samples. Copy or export it again.")
     # A session's channels were judged when it ran, and it must give the same events again.
     layout = identify_channels(recording.layout, labels, () if is_session else recording.pieces())
+    if settled_types and not labels:
+        types = tuple(settled_types.get(i, kind) for i, kind in enumerate(layout.ch_types))
+        layout = replace(layout, ch_types=types, has_final_types=True)
     recording = _bounded(replace(recording, layout=layout))
     sources = (recording.annotations, trigger_annotations(recording), events)
-    return replace(recording, annotations=_merged(sources, recording.layout.sfreq))
+    annotations = [a for a in _merged(sources, layout.sfreq) if a.label != LOST]
+    first, last = 1 / layout.sfreq, recording.duration - 1.5 / layout.sfreq
+    joins = {a.onset for a in annotations if JOIN.fullmatch(a.label) and first < a.onset < last}
+    if joins:
+        warn_joined(recording.name, sorted(joins))
+    return replace(recording, annotations=tuple(annotations))
 
 
 def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
@@ -223,7 +262,7 @@ def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
         recording,
         layout=replace(recording.layout, sfreq=sfreq),
         annotations=tuple(
-            Annotation(a.onset * stretch, a.duration * stretch, a.label)
+            replace(a, onset=a.onset * stretch, duration=a.duration * stretch)
             for a in recording.annotations
         ),
     )
@@ -241,13 +280,19 @@ def _bounded(recording: Recording) -> Recording:
     return replace(recording, read=read)
 
 
-def _merged(sources: Iterable[Sequence[Annotation]], sfreq: float) -> tuple[Annotation, ...]:
-    """Join the sources. Where two give one label within a sample, the later source is kept."""
+def _merged(sources: Iterable[Sequence[Annotation]], sfreq: float) -> list[Annotation]:
+    """Join the sources. Where two give one label within a sample, it is one event of both."""
     kept: dict[tuple[str, float], Annotation] = {}
     for source in sources:
-        keyed = {(a.label, round(a.onset * sfreq, 0)): a for a in source}
-        for label, sample in keyed:
-            for near in (sample - 1, sample + 1):
-                kept.pop((label, near), None)
-        kept |= keyed
-    return tuple(sorted(kept.values()))
+        earlier = set(kept)
+        for event in source:
+            key = label, sample = event.label, round(event.onset * sfreq, 0)
+            near = earlier & {(label, sample - 1), (label, sample + 1)}
+            same = [kept.pop(other) for other in (*near, key) if other in kept]
+            earlier -= {*near, key}
+            kept[key] = replace(
+                event,
+                sources=tuple(dict.fromkeys(s for e in (*same, event) for s in e.sources)),
+                values=tuple(dict.fromkeys(v for e in (*same, event) for v in e.values)),
+            )
+    return sorted(kept.values())

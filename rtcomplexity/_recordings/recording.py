@@ -1,8 +1,11 @@
 """A recording, whatever file it came from, and the units of its samples."""
 
+import html
+import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from unicodedata import normalize
 
 import numpy as np
 
@@ -10,16 +13,18 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.layout import Layout
 
 MICROVOLTS = "microvolts"
-_IN_MICROVOLTS = {
-    spelling.casefold(): factor
-    for factor, spellings in {
-        1e6: ("V", "volt"),
-        1e3: ("mV", "millivolt"),
-        1.0: ("uV", "µV", "microvolt", "microV", "muV", "\x83\xcaV"),  # the last is Shift JIS
-        1e-3: ("nV", "nanovolt"),
-    }.items()
-    for spelling in spellings
-} | {"0": 1e6, "-3": 1e3, "-6": 1.0}  # mne-lsl gives the power of ten
+# MNE's label for samples that were never acquired.
+LOST = "BAD_ACQ_SKIP"
+# What EEGLAB, MNE, BrainVision and GDF (as a code) write where two stretches were put together.
+JOIN = re.compile(r"((BAD|EDGE)[ _])?boundary|New Segment/?.*|32766", re.IGNORECASE)
+
+# By its prefix. The odd spellings of µ are what a wrong encoding leaves of it.
+_MICROVOLTS_IN = {
+    "": 1e6,
+    "m|milli": 1e3,
+    "u|μ|mu|mc|mi[ck]ro|âμ|î1⁄4|\x83ê|\ufffd|\\?|æ": 1.0,
+    "n|nano": 1e-3,
+}
 
 # The filters' work on a larger piece would not fit in the processor's cache.
 _VALUES_PER_PIECE = 1 << 18
@@ -27,11 +32,22 @@ _VALUES_PER_PIECE = 1 << 18
 
 @dataclass(frozen=True, order=True)
 class Annotation:
-    """A labelled moment or stretch, in seconds from the first sample."""
+    """A labelled moment or stretch, in seconds from the first sample.
+
+    `sources` are the streams or channels that gave it, and `values` its codes in a BIDS table.
+    """
 
     onset: float
     duration: float
     label: str
+    sources: tuple[str, ...] = field(default=(), compare=False)
+    values: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def full_names(self) -> list[str]:
+        """The names that tell it from others of its label, such as ``Cue/1`` and ``go/201``."""
+        by_source = [f"{source}/{self.label}" for source in self.sources]
+        return by_source + [f"{self.label}/{value}" for value in self.values]
 
 
 @dataclass(frozen=True)
@@ -40,7 +56,8 @@ class Recording:
 
     ``read(start, stop)`` returns shape (n_channels, stop - start) in the layout's units, which
     are microvolts wherever the file says what its unit is. `date` is when it began, and `subject`
-    the code of the person in it, where the file says.
+    the code of the person in it, where the file says. `pauses` are those that other programs leave
+    out of the file's time: when each came by their count, and its length, in seconds.
     """
 
     name: str
@@ -50,10 +67,17 @@ class Recording:
     annotations: tuple[Annotation, ...] = ()
     date: datetime | None = None
     subject: str = ""
+    pauses: tuple[tuple[float, float], ...] = ()
 
     @property
     def duration(self) -> float:
         return self.n_times / self.layout.sfreq
+
+    def after_pauses(self, event: Annotation) -> Annotation:
+        """Bring an event onto the grid from a table that knows nothing of the `pauses`."""
+        sample = event.onset + 0.5 / self.layout.sfreq
+        paused = sum(length for time, length in self.pauses if time <= sample)
+        return replace(event, onset=event.onset + paused)
 
     def pieces(self) -> Iterator[Floats]:
         """Yield the whole recording in order, a bounded piece at a time."""
@@ -64,7 +88,16 @@ class Recording:
 
 def microvolts_in(unit: str) -> float | None:
     """Return how many microvolts the unit is, or None if it is no voltage that we know."""
-    return _IN_MICROVOLTS.get(unit.strip().casefold().removesuffix("s"))
+    text = normalize("NFKC", html.unescape(unit)).casefold().replace("\u2212", "-").strip()
+    if text in ("0", "-3", "-6", "-9"):  # mne-lsl gives the power of ten
+        return 10.0 ** (6 + int(text))
+    if power := re.fullmatch(r"(?:1e|10\^?)(-0?[369])[ *]*v(olts?)?", text):
+        return 10.0 ** (6 + int(power[1]))
+    text = re.sub(r"[\s_.()\[\]-]", "", text)
+    return next(
+        (n for prefix, n in _MICROVOLTS_IN.items() if re.fullmatch(f"({prefix})v(olts?)?", text)),
+        None,
+    )
 
 
 def to_microvolts(units: Sequence[str]) -> tuple[Floats, tuple[str, ...]]:

@@ -2,6 +2,8 @@
 
 import builtins
 import logging
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -116,3 +118,12 @@ def test_a_liblsl_that_does_not_load_is_explained(monkeypatch, error, remedy):
     monkeypatch.setattr("os.environ", {})
     with pytest.raises(click.ClickException, match=remedy):
         start_lsl(local=False)
+
+
+def test_without_qt_the_commands_load_and_say_why_there_is_no_window():
+    script = (
+        "import sys; sys.modules['PyQt5'] = None; import rtcomplexity._cli.running; "
+        "from rtcomplexity._cli import main; main(['view', 'a.edf'])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (done.returncode, b"needs PyQt5" in done.stderr) == (2, True)

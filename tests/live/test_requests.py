@@ -122,7 +122,7 @@ def test_a_channel_that_becomes_the_emg_is_kept_from_the_detector(tmp_path):
     with fed_run(out=tmp_path) as live:
         live.ask(messages.ChooseTruth(emg="FC5"), messages.ExcludeChannels([]))
         live.feed(1)
-    assert (find_part(tmp_path).emg(), find_part(tmp_path).excluded()) == (["FC5"], [])
+    assert [entry.text for entry in find_part(tmp_path).log() if entry.entry == "emg"] == ["FC5"]
     (change,) = live.reports(messages.DetectorChanged)
     assert "FC5" not in change.started.ch_names
     assert "FC5 is the EMG" in live.refusals[0]

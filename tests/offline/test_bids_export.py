@@ -1,4 +1,7 @@
+import csv
 import json
+import os
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,7 +41,7 @@ def save(folder, *identities, layout=SUBJECT.layout, samples=None, exclude=("Fp1
         part.add_event(Event(6.5, 2, "movement", 8, 0.01), "sent")
         part.add_event(Event(14, 1, "movement", 15, 0.02), "disarmed")
         part.add_entry(LogEntry(12, 0, "note", NOTE))
-        part.add_entry(LogEntry(20.3, 0, "disarmed", "window"))
+        part.add_entry(LogEntry(19, 0, "disarmed", "window"))
     assert not session.close()
     samples = samples.astype(float)
     samples[:, LOST] = np.nan
@@ -63,7 +66,7 @@ def export(cli, tmp_path):
 
 def test_mne_bids_reads_back_the_samples_channels_and_events(export, tmp_path):
     samples = save(tmp_path / "session")
-    assert "sub-P1_ses-2_task-Fueheben_eeg.vhdr" in export().stdout
+    assert "sub-P1_ses-2_task-Fueheben_run-1_eeg.vhdr" in export().stdout
     raw = read_back(tmp_path / "bids")
     np.testing.assert_allclose(raw.get_data() * 1e6, samples, rtol=1e-12)
     assert (raw.ch_names, raw.get_channel_types()) == ([*NAMES], [*SUBJECT.layout.ch_types])
@@ -80,7 +83,7 @@ def test_mne_bids_reads_back_the_samples_channels_and_events(export, tmp_path):
         (10, 1, "BAD_ACQ_SKIP"),
         (12, 0, "note"),
         (14, 1, "detected_movement"),
-        (19.996, 0, "disarmed"),
+        (19, 0, "disarmed"),
     ]
     assert events[14, 1, "detected_movement"]["delivery"] == "disarmed"
     assert events[12, 0, "note"]["text"] == "'" + " ".join(NOTE.split())
@@ -128,7 +131,7 @@ def test_parts_and_later_sessions_become_runs_and_the_owners_edits_stay(export, 
 
     save(tmp_path / "later", Identity("01"), samples=SUBJECT.read(0, 3000))
     assert "sub-01_task-movement_run-3" in export(name="later").stdout
-    assert "sub-02_task-movement_eeg" in export("--subject", "sub-02", name="later").stdout
+    assert "sub-02_task-movement_run-1" in export("--subject", "sub-02", name="later").stdout
     assert "sub-02_task-movement_run-3" in export("--subject", "02").stdout
     after = contents(root)
     assert all(after[path].startswith(content) for path, content in before.items())
@@ -168,3 +171,83 @@ def test_a_session_of_version_1(cli, tmp_path):
     raw, recording = read_back(tmp_path), open_recording(OLD_SESSION)
     np.testing.assert_allclose(raw.get_data() * 1e6, recording.read(0, recording.n_times))
     assert raw.info["meas_date"].isoformat() == "2026-12-20T02:48:24+00:00"
+
+
+def rows_of(root, ending):
+    (table,) = root.rglob(f"*{ending}")
+    return list(csv.DictReader(table.read_text("utf-8").splitlines(), delimiter="\t"))
+
+
+def onsets_of(root, label):
+    return [float(r["onset"]) for r in rows_of(root, "_events.tsv") if r["trial_type"] == label]
+
+
+def test_a_unit_that_is_no_voltage_is_kept(export, tmp_path):
+    names, units = ("C3", "C4", "AccX", "Force"), ("mV", "mV", "g", "N")
+    layout = replace(SUBJECT.layout, ch_names=names, ch_types=("",) * 4, units=units)
+    samples = save(tmp_path / "session", layout=layout, samples=SUBJECT.read(0, 3000)[:4])
+    export()
+    assert [row["units"] for row in rows_of(tmp_path, "_channels.tsv")] == ["µV", "µV", "g", "N"]
+    recording = open_recording(tmp_path / "bids")
+    assert recording.layout.units[2:] == ("g", "N")
+    np.testing.assert_allclose(recording.read(0, 3000)[2:], samples[2:], rtol=1e-6)
+    assert {a.sources for a in recording.annotations if a.label == "42"} == {("task",)}
+
+
+def test_events_keep_their_times_when_the_eeg_is_cut_short(export, tmp_path):
+    save(tmp_path / "session")
+    path = tmp_path / "session" / "recording.xdf"
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 4])
+    assert "come after its last sample" in export().stderr
+    assert onsets_of(tmp_path / "bids", "sent_movement") == [8]
+
+
+@pytest.mark.parametrize(
+    ("edit", "expected"),
+    [
+        (str.rstrip, [6.5, 14]),
+        (lambda text: "\ufeff" + text.replace("\n", "\t\r\n\r\n"), [6.5, 14]),
+        (lambda text: text.replace("\t", ";").replace(".", ","), [6.5, 14]),
+        (lambda text: text.replace("\n", "\tchecked\n").replace("sent", '"SENT"'), [6.5, 14]),
+        (lambda text: text[:-3], [6.5]),
+        (lambda text: text.replace("\t8\t", "\tn/a\t"), [14]),
+        (lambda text: text.replace("6.5", "1e400"), [14]),
+        (lambda text: "", []),
+    ],
+)
+def test_a_table_that_was_edited_costs_only_its_bad_rows(export, tmp_path, edit, expected):
+    save(tmp_path / "session", samples=SUBJECT.read(0, 4000))
+    path = tmp_path / "session" / "events.tsv"
+    path.write_text(edit(path.read_text("utf-8")), "utf-8", newline="")
+    assert ("events.tsv" in export().stderr) == (len(expected) < 2)
+    assert onsets_of(tmp_path / "bids", "detected_movement") == expected
+
+
+def test_a_first_run_without_a_number_gets_one_when_a_second_is_added(export, tmp_path):
+    """Earlier releases left the number out, and other programs then apply its sidecars to both."""
+    first, root = save(tmp_path / "session"), tmp_path / "bids"
+    export()
+    shutil.rmtree(root / "sourcedata")
+    for path, content in contents(root).items():
+        path.unlink()
+        path.with_name(path.name.replace("_run-1", "")).write_bytes(content.replace(b"_run-1", b""))
+    save(tmp_path / "later", samples=SUBJECT.read(0, 3000))
+    assert "_run-2_" in export(name="later").stdout
+    assert all("_run-" in path.name for path in root.rglob("eeg/*"))
+    assert [row["filename"][-14:] for row in rows_of(root, "_scans.tsv")] == [
+        "run-1_eeg.vhdr",
+        "run-2_eeg.vhdr",
+    ]
+    np.testing.assert_allclose(read_back(root, run=1).get_data() * 1e6, first, rtol=1e-12)
+
+
+def test_what_is_exported_is_made_in_an_ordinary_folder(export, tmp_path, monkeypatch):
+    """On Windows, a file keeps the permissions of a folder that was made for its owner alone."""
+    save(tmp_path / "session")
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(
+        os, "mkdir", lambda path, mode=0o777: (modes.append(mode), mkdir(path, mode))
+    )
+    assert export().exit_code == 0
+    assert set(modes) == {0o777}
+    assert not list((tmp_path / "bids").glob(".*"))

@@ -68,7 +68,7 @@ def test_other_settings_hold_for_every_part(session):
 
 def test_the_parts_are_read_as_one_recording(session):
     parts, recordings, _ = zip(*open_parts(session), strict=True)
-    whole = joined(parts, recordings)
+    whole = joined(parts[0].folder, parts, recordings)
     expected = np.full((len(DATA), 37 * 250), np.nan)
     expected[:, :5000], expected[FEWER, 5500:] = DATA[:, :5000], DATA[FEWER, 5500:9250]
     np.testing.assert_array_equal(

@@ -1,11 +1,14 @@
 """A BIDS data set: its folders, its channel types and its events files."""
 
+import edfio
 import pytest
 from support.files import events_of, noise, write_binary
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.text import read_text, tsv_line
-from rtcomplexity._recordings.bids import read_events
+from rtcomplexity._detection.montage import choose_montage
+from rtcomplexity._detection.settings import Channels
+from rtcomplexity._recordings.event_tables import read_events
 from rtcomplexity._recordings.finding import find_recordings
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.recording import Annotation
@@ -147,3 +150,28 @@ def test_a_recording_that_git_has_not_fetched_is_called_that(tmp_path):
     (tmp_path / "a.edf").write_text("version https://example.org/git-lfs/spec/v1\n", "ascii")
     with pytest.raises(InputError, match="git lfs pull"):
         open_recording(tmp_path / "a.edf")
+
+
+def with_channels(folder, labels, rows):
+    """Write an EDF file that states no unit, and its table of channels."""
+    data = noise(len(labels), 1000)
+    signals = [edfio.EdfSignal(x, 250, label=name) for x, name in zip(data, labels, strict=True)]
+    edfio.Edf(signals).write(folder / "sub-1_eeg.edf")
+    (folder / "sub-1_channels.tsv").write_text("\n".join(["name,type,units", *rows]), "utf-8")
+    return open_recording(folder / "sub-1_eeg.edf"), data
+
+
+def test_the_table_of_channels_overrules_labels_and_supplies_names_and_units(tmp_path):
+    rows = ["C3,EEG,mV", "C4,EEG,mV", "EXG1,EEG,mV", "Aux 1,EMG,mV", "Status,MISC,g"]
+    recording, data = with_channels(tmp_path, ["C3", "ch2", "EXG1", "Aux 1", "Status"], rows)
+    assert recording.layout.ch_names == ("C3", "C4", "EXG1", "Aux 1", "Status")
+    assert recording.layout.ch_types == ("eeg", "eeg", "eeg", "emg", "misc")
+    assert recording.layout.units == ("microvolts",) * 4 + ("g",)
+    assert recording.read(0, 1000)[:4] == pytest.approx(data[:4] * 1e3, abs=10)
+    assert choose_montage(recording.layout, Channels()).ch_names == ("C3", "C4", "EXG1")
+
+
+def test_a_table_that_calls_everything_eeg_does_not_make_the_eyes_so(tmp_path):
+    labels = ["C3", "C4", "VEOG"]
+    recording, _ = with_channels(tmp_path, labels, [f"{label},EEG,uV" for label in labels])
+    assert recording.layout.ch_types == ("eeg", "eeg", "eog")

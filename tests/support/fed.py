@@ -38,10 +38,8 @@ class Fed(Watched):
 
     def connect(self, rows=slice(None), usual_delay=math.inf):
         layout = SUBJECT.layout
-        fields = (
-            np.array(field)[rows].tolist() for field in vars(layout).values() if field != SFREQ
-        )
-        layout = type(layout)(SFREQ, *map(tuple, fields))
+        fields = (layout.ch_names, layout.ch_types, layout.units)
+        layout = type(layout)(SFREQ, *(tuple(np.array(field)[rows].tolist()) for field in fields))
         source = Source("amplifier", layout, DATA.dtype, simulated=True)
         self._rows, self.detector = rows, self.do(lambda: self.run.begin(source))
         self.detector.usual_delay = usual_delay

@@ -118,10 +118,9 @@ def view_command(
         onsets = None
         if events or events_file or emg:
             onsets = OnsetSource(events or (), emg, [events_file] if events_file else [])
-        runs = open_runs(file, config, model_or_decider(model, decider), pair, sfreq, labels)
-        as_live = bool(runs[0].session) and not (
-            config or model or decider or pair or sfreq or labels
-        )
+        chosen = config, model_or_decider(model, decider), pair, sfreq, labels
+        runs = open_runs(file, *chosen, as_live=not any(chosen))
+        as_live = bool(runs[0].session) and not any(chosen)
         with seconds_bar(sum(run.recording.duration for run in runs), file.name) as bar:
             review = Review(runs, as_live, onsets, bar.update)
     review.show(warnings)

@@ -18,12 +18,11 @@ from rtcomplexity._core.channels.electrodes import (
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import BAD, Layout
 
-_DECLARED_AS = {
-    "eeg": ("", "eeg", "exg", "signal", "data", "unknown", "electrode", "voltage"),
-    "stim": ("marker", "markers", "trigger", "triggers", "trg", "trig", "event", "events"),
-    "eog": ("veog", "heog"),
-}
-_KIND_OF_TYPE = {declared: kind for kind, types in _DECLARED_AS.items() for declared in types}
+# The declared types that say EEG, or say nothing.
+_EEG_TYPE = re.compile(
+    r"(|n/?a|none|unknown|signals?|data|raw|electrodes?|voltage|scalp|electroencephalo\w*|"
+    r"(raw|scalp)?[ _-]*e[ex]g[ _-]*(raw|data|signals?|channels?|electrodes?)?)"
+)
 # The first match wins. Labels are upper case here, with spaces for digits and underscores.
 _KINDS_BY_WORD = (
     # What devices derive from the EEG: band powers, contact quality, mental states.
@@ -33,9 +32,9 @@ _KINDS_BY_WORD = (
         r"TRIG|\bTRG|\bSTI\b|STIM|STATUS|MARK|\bMK|EVENT|\bTTL|\bDIN?\b|DIGITAL|ANNOTATION|"
         r"^(LABEL|CLASS|CONDITION|TARGET|CUE|TRIAL TYPE)S?$",
     ),
-    ("eog", r"EOG|\bEYE|\b[LR]OC\b|\b[HV]EO[LRU]?\b|^[LIS]O $"),
-    ("emg", r"EMG|\b(CHIN|LEG)\b"),
-    ("ecg", r"ECG|EKG|HEART"),
+    ("eog", r"EOG|OCULOGRA|\bEYE|\b[LR]OC\b|\b[HV]EO[LRU]?\b|^[LIS]O $"),
+    ("emg", r"EMG|MYOGRA|\b(CHIN|LEG)\b"),
+    ("ecg", r"ECG|CARDIOGRA|EKG|HEART"),
     (
         "misc",
         r"COUNT|\bCNT\b|INDEX|SAMPLE|PACKET|PACKAGE|\bSEQ|TIME|ACC|GYR|\bMAG|\b[XYZ]\b|AUX|BATT|"
@@ -90,14 +89,21 @@ def needs_samples(layout: Layout) -> bool:
 
 
 def channel_kind(label: str, declared_type: str = "") -> str:
-    """Return ``eeg``, or what else the channel is. Devices often declare everything as EEG."""
-    if not is_electrode(label):
-        words = re.sub(r"[\d_]+", " ", label.upper())
-        for kind, pattern in _KINDS_BY_WORD:
-            if re.search(pattern, words):
-                return kind
-    declared_type = declared_type.strip().lower()
-    return _KIND_OF_TYPE.get(declared_type, declared_type)
+    """Return ``eeg``, or what else the channel is.
+
+    Devices often declare everything as EEG or as auxiliary, so then a telling label comes first.
+    """
+    declared = declared_type.strip().lower()
+    if _EEG_TYPE.fullmatch(declared):
+        declared = "eeg"
+    elif (kind := _kind_by_word(declared)) not in ("", "misc"):
+        return kind
+    return (not is_electrode(label) and _kind_by_word(label)) or declared
+
+
+def _kind_by_word(text: str) -> str:
+    words = re.sub(r"[\d_]+", " ", text.upper())
+    return next((kind for kind, pattern in _KINDS_BY_WORD if re.search(pattern, words)), "")
 
 
 def kinds_by_label(labels: Sequence[str], declared_types: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ from contextlib import suppress
 import pylsl
 
 from rtcomplexity._core.channels import trigger_codes
+from rtcomplexity._core.markers import labels_by_channel
 from rtcomplexity._live.input.inlet import CONNECTION_ERRORS, PATIENCE
 from rtcomplexity._live.streams import Finder, Stream, StreamHeader, read_header
 from rtcomplexity._signal.time.stream import SenderClock, marker_time
@@ -120,7 +121,11 @@ class MarkerInlets:
                 logger.warning(
                     "%s keeps another clock, so its markers are timed as they arrive.", stream.name
                 )
-            self._deliver(stream, arrival if moment is None else moment, latest)
+            named = None
+            if not (stream.is_text or is_trigger_line):
+                named = labels_by_channel(list(values), header.layout.ch_names, stream.kind)
+            for label, _ in [(latest, 0.0)] if named is None else named:
+                self._deliver(stream, arrival if moment is None else moment, label)
 
 
 def _correction(inlet: pylsl.StreamInlet, so_far: float) -> float:

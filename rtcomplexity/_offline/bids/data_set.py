@@ -1,10 +1,11 @@
-"""Naming runs, and adding them to a BIDS data set without changing what is in it.
+"""Naming runs, and adding them to a BIDS data set without overwriting what is in it.
 
 mne-bids would blank a participant's age and sex, or refuse a second run because of them. So it
 writes into an empty folder, from which only what is new moves in.
 """
 
 import filecmp
+import logging
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -13,12 +14,15 @@ from typing import NamedTuple
 
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.text import MISSING
+from rtcomplexity._recordings.session.exported import SOURCE_DATA
 from rtcomplexity._recordings.session.files import (
     LONGEST_LABEL,
     Identity,
     SessionInfo,
     is_bids_label,
 )
+
+logger = logging.getLogger(__name__)
 
 _DEFAULT_TASK = "movement"
 
@@ -71,13 +75,40 @@ def _alphanumeric(text: str) -> str:
     return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
 
 
-def run_numbers(folder: Path, stem: str, count: int) -> Sequence[int | None]:
-    """Go on from the last run in `folder` or its scans table. A lone first run needs no number."""
+def next_run(folder: Path, stem: str) -> int:
+    """Go on from the last run in `folder` or its scans table."""
     names = [path.name for path in folder.glob(f"{stem}_*")]
-    names += [_text(path) for path in folder.parent.glob("*_scans.tsv")]
+    names += [_text(path) for path in _scans(folder)]
     taken = re.findall(rf"{stem}(?:_run-(\d+))?_eeg\.", " ".join(names))
-    last = max((int(number or 1) for number in taken), default=0)
-    return range(last + 1, last + 1 + count) if taken or count > 1 else [None]
+    return 1 + max((int(number or 1) for number in taken), default=0)
+
+
+def number_first_run(folder: Path, stem: str) -> None:
+    """Make a run of ours that has no number ``run-1``, or later runs would inherit its sidecars.
+
+    Earlier releases left the number out of a first run.
+    """
+    sidecar, numbered = folder / f"{stem}_eeg.json", f"{stem}_run-1"
+    if not sidecar.is_file():
+        return
+    if "by rtcomplexity" not in _text(sidecar) or any(folder.glob(f"{numbered}_*")):
+        logger.warning(
+            f"{sidecar.name} has no run number, so other programs apply it to the numbered runs "
+            "too. Give that recording's files a run number that is free."
+        )
+        return
+    for path in (sidecar.with_suffix(".vhdr"), sidecar.with_suffix(".vmrk"), *_scans(folder)):
+        if path.is_file():
+            old, new = (f"{name}_eeg.".encode() for name in (stem, numbered))
+            path.write_bytes(path.read_bytes().replace(old, new))
+    for path in sorted(folder.glob(f"{stem}_*")):
+        if re.fullmatch(r"_(eeg|events|channels)\.\w+", ending := path.name.removeprefix(stem)):
+            path.rename(folder / (numbered + ending))
+    logger.warning(f"{stem} is now {numbered}, since BIDS needs a number once there are two runs.")
+
+
+def _scans(folder: Path) -> list[Path]:
+    return sorted(folder.parent.glob("*_scans.tsv"))
 
 
 def refuse_repeat(samples: Path, folder: Path, stem: str) -> None:
@@ -98,7 +129,8 @@ def move_in(staging: Path, root: Path) -> None:
         _refuse_other_case(target)
         if source.is_dir() or (source.name == "README" and any(root.glob("README*"))):
             continue
-        if not target.exists():
+        # What is in the source data under a new run's name is left from one that was removed.
+        if not target.exists() or source.is_relative_to(staging / SOURCE_DATA):
             moves.append((source, target))
         elif source.name == "participants.tsv" or source.name.endswith("_scans.tsv"):
             additions.append((target, _new_rows(source, target)))
@@ -106,7 +138,7 @@ def move_in(staging: Path, root: Path) -> None:
             raise InputError(f"{target} is in the way, and is never overwritten. Move it.")
     for source, target in moves:
         target.parent.mkdir(parents=True, exist_ok=True)
-        source.rename(target)
+        source.replace(target)
     for target, rows in additions:
         with target.open("ab") as table:
             table.write(rows.encode("utf-8"))

@@ -1,16 +1,18 @@
 """Writing each part of a session as a run of a BIDS data set."""
 
 import itertools
+import json
 import logging
 import math
 import re
+import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import mne
 import mne_bids
@@ -21,29 +23,51 @@ from mne.io.constants import FIFF
 from rtcomplexity._core import flags
 from rtcomplexity._core.channels import find_channels
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.text import MISSING, tsv_text
+from rtcomplexity._core.text import MISSING, tsv_line, tsv_text
 from rtcomplexity._core.version import __version__
 from rtcomplexity._detection.settings import load_settings
 from rtcomplexity._offline.bids import data_set
 from rtcomplexity._offline.bids.data_set import bids_labels
+from rtcomplexity._offline.staging import scratch_folder
+from rtcomplexity._recordings.event_tables import SOURCE_SEPARATOR
 from rtcomplexity._recordings.mne_export import mne_info
 from rtcomplexity._recordings.reading import OpenPart, open_parts
-from rtcomplexity._recordings.recording import Recording
-from rtcomplexity._recordings.session.files import SESSION, Identity
+from rtcomplexity._recordings.recording import LOST, MICROVOLTS, Recording
+from rtcomplexity._recordings.session.exported import DETECTED, SENT, SIMULATED, source_folder
+from rtcomplexity._recordings.session.files import DETECTORS, SESSION, TRACES, Identity, LogEntry
 from rtcomplexity._recordings.session.reader import SessionPart
 from rtcomplexity._signal.conditioning import Conditioner
 from rtcomplexity._signal.emg import with_emg
 
 logger = logging.getLogger(__name__)
 
-# MNE's filters and epochs know this label, and leave such a stretch out.
-_LOST = "BAD_ACQ_SKIP"
+_Item = TypeVar("_Item")
+
 _COLUMNS = {
+    "onset": "Seconds from the first sample.",
+    "duration": "In seconds.",
+    "trial_type": "The label of the event.",
+    "value": "A number for the label. A trigger code keeps its own.",
+    "sample": "The number of the sample at the onset, from 0.",
     "emitted": "For a detection, the time in seconds of the newest sample that its decision used.",
     "score": "For a detection, its score or p-value. For a threshold, its value.",
     "delivery": "For a detection, 'sent', or else why its marker was withheld.",
     "text": "A note, the name of a detector, or the cause of the event.",
+    "source": "For a marker that was received, the streams or channels that gave it.",
 }
+# What a stream may give as its unit when it has none.
+_NO_UNIT = ("", "none", "unknown", "n/a", "na")
+
+
+class _Event(NamedTuple):
+    onset: float
+    duration: float
+    trial_type: str
+    emitted: float = math.nan
+    score: float = math.nan
+    delivery: str | None = None
+    text: str | None = None
+    source: str | None = None
 
 
 class BidsExport:
@@ -59,15 +83,8 @@ class BidsExport:
 
     def write(self, root: Path, progress: Callable[[float], object]) -> list[Path]:
         """Add the runs to the data set in `root`, all or none, and return their header files."""
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-            scratch = TemporaryDirectory(prefix=".export-", dir=root)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write into {root}: {error.strerror}. Give --bids another folder."
-            ) from error
-        with scratch as name:
-            staging, labels = Path(name) / "data-set", self._labels
+        with scratch_folder(root, "Give --bids another folder.") as scratch:
+            staging, labels = scratch / "data-set", self._labels
             path = mne_bids.BIDSPath(labels.subject, labels.session, labels.task, root=staging)
             stem = path.basename
             folder = root / path.update(datatype="eeg").directory.relative_to(staging)
@@ -75,12 +92,13 @@ class BidsExport:
             mne_bids.make_dataset_description(
                 path=staging, name=root.resolve().name, verbose="error"
             )
-            runs, headers = data_set.run_numbers(folder, stem, len(self._parts)), []
-            for run, opened in zip(runs, self._parts, strict=True):
-                header = self._write_run(opened, path.copy().update(run=run), Path(name), progress)
+            headers = []
+            for run, opened in enumerate(self._parts, data_set.next_run(folder, stem)):
+                header = self._write_run(opened, path.copy().update(run=run), scratch, progress)
                 data_set.refuse_repeat(header.with_suffix(".eeg"), folder, stem)
                 headers.append(folder / header.name)
             data_set.move_in(staging, root)
+            data_set.number_first_run(folder, stem)
         return headers
 
     def _write_run(
@@ -91,28 +109,20 @@ class BidsExport:
         progress: Callable[[float], object],
     ) -> Path:
         part, recording, _ = opened
-        for channel in part.emg():
-            recording = replace(recording, layout=with_emg(recording.layout, channel)[0])
-        raw = _as_brainvision(recording, scratch, progress)
+        log = _unless_damaged(part.log)
+        for channel in {entry.text for entry in log if entry.entry == "emg"}:
+            with suppress(InputError):  # the log may be that of an earlier layout
+                recording = replace(recording, layout=with_emg(recording.layout, channel)[0])
+        raw, units = _as_brainvision(recording, scratch, progress)
         raw.set_meas_date(part.started.astimezone(UTC))
-        raw.set_annotations(_annotations_of(part, recording), emit_warning=False, verbose="error")
-        path = mne_bids.write_raw_bids(
-            raw,
-            path,
-            event_id=_event_codes(raw.annotations.description),
-            extra_columns_descriptions=_COLUMNS,
-            verbose="error",
-        )
-        if reasons := {raw.ch_names[i]: why for i, why in _bad_channels(part, recording).items()}:
-            mne_bids.mark_channels(
-                path,
-                ch_names=list(reasons),
-                status="bad",
-                descriptions=list(reasons.values()),
-                verbose="error",
-            )
-            for channel, reason in reasons.items():
-                logger.info("%s is marked as bad in %s: %s.", channel, recording.name, reason)
+        path = mne_bids.write_raw_bids(raw, path, verbose="error")
+        events = [*_received(recording), *_detected(part), *_operated(part, log)]
+        _write_events(_beside(path, "events"), events, recording)
+        _describe_channels(_beside(path, "channels"), units, _bad_channels(part, recording))
+        (source := source_folder(path.fpath)).mkdir(parents=True)
+        for pattern in (TRACES, DETECTORS, "settings*.toml"):
+            for file in part.folder.glob(pattern):
+                shutil.copyfile(file, source / file.name)
         sidecar = {
             "TaskName": self._labels.task_name,
             "Manufacturer": "n/a",  # mne-bids takes it from the file's format
@@ -120,22 +130,29 @@ class BidsExport:
             f"rtcomplexity {part.info.rtcomplexity_version}, and exported by {__version__}",
         }
         if part.info.simulated:
-            sidecar["TaskDescription"] = "Simulated EEG. No person was recorded."
+            sidecar["TaskDescription"] = SIMULATED
         mne_bids.update_sidecar_json(
             path.copy().update(extension=".json"), sidecar, verbose="error"
         )
         return path.fpath
 
 
-def _as_brainvision(recording: Recording, folder: Path, progress: Callable[[float], object]) -> Any:
-    """Write the files, and return them as an MNE Raw that has loaded nothing.
+def _as_brainvision(
+    recording: Recording, folder: Path, progress: Callable[[float], object]
+) -> tuple[Any, list[str]]:
+    """Write the files, and return them as an MNE Raw that has loaded nothing, with their units.
 
     mne-bids would convert a Raw itself, but with several copies in memory, and rounding each value.
     """
     info, in_microvolts = mne_info(recording)
     is_voltage = np.array([channel["unit"] == FIFF.FIFF_UNIT_V for channel in info["chs"]])
     types = info.get_channel_types()
-    is_voltage &= np.not_equal(types, "stim")
+    stated = [unit if unit.lower() not in _NO_UNIT else "" for unit in recording.layout.units]
+    is_voltage &= np.not_equal(types, "stim") & np.isin(stated, ("", MICROVOLTS))
+    units = [
+        "µV" if voltage else _as_cell(unit.replace(",", " ")) if unit else MISSING
+        for voltage, unit in zip(is_voltage, stated, strict=True)
+    ]
     with warnings.catch_warnings(action="ignore"):  # of channels that are not in microvolts
         pybv.write_brainvision(
             data=np.zeros((info["nchan"], 1)),
@@ -144,7 +161,7 @@ def _as_brainvision(recording: Recording, folder: Path, progress: Callable[[floa
             fname_base="samples",
             folder_out=folder,
             resolution=1.0,
-            unit=["µV" if voltage else "n/a" for voltage in is_voltage],
+            unit=units,
             fmt="binary_float32",
             overwrite=True,
         )
@@ -155,25 +172,52 @@ def _as_brainvision(recording: Recording, folder: Path, progress: Callable[[floa
             progress(piece.shape[1] / info["sfreq"])
     raw = mne.io.read_raw_brainvision(folder / "samples.vhdr", eog=(), verbose="error")
     types_by_name = dict(zip(raw.ch_names, types, strict=True))
-    return raw.set_channel_types(types_by_name, on_unit_change="ignore", verbose="error")
+    return raw.set_channel_types(types_by_name, on_unit_change="ignore", verbose="error"), units
+
+
+def _beside(path: mne_bids.BIDSPath, suffix: str) -> Path:
+    return path.copy().update(suffix=suffix, extension=".tsv").fpath
+
+
+def _unless_damaged(read: Callable[[], list[_Item]]) -> list[_Item]:
+    """Return what one of a session's files holds. The samples are worth exporting without it."""
+    try:
+        return read()
+    except InputError as error:
+        logger.warning("%s. The export goes on without it.", str(error).partition(". ")[0])
+        return []
+
+
+def _describe_channels(table: Path, units: list[str], bad: dict[int, str]) -> None:
+    """Fill in the bad channels, and the units, of which mne-bids knows only a few."""
+    header, *lines = (line.split("\t") for line in table.read_text("utf-8-sig").splitlines())
+    rows = [dict(zip(header, line, strict=True)) for line in lines]
+    for row, unit in zip(rows, units, strict=True):
+        row["units"] = unit
+    for index, reason in bad.items():
+        rows[index] |= {"status": "bad", "status_description": reason}
+        logger.info("%s is marked as bad in %s: %s.", rows[index]["name"], table.name, reason)
+    _write_table(table, header, (row.values() for row in rows))
 
 
 def _bad_channels(part: SessionPart, recording: Recording) -> dict[int, str]:
     """Return the reason for each, by its index."""
-    reasons = _mostly_flagged(part, recording)
-    remedy = f"Correct channels.exclude in the settings in {part.folder}."
-    for index in find_channels(part.excluded(), recording.layout.ch_names, remedy):
-        reasons[index] = "excluded by the operator"
+    settings = _unless_damaged(lambda: [load_settings(d.settings) for d in part.detectors()])
+    reasons = _mostly_flagged(recording, (settings or [load_settings(None)])[0].bands.signal)
+    for name in {name for each in settings for name in each.channels.exclude}:
+        with suppress(InputError):  # it is not in this part
+            (index,) = find_channels([name], recording.layout.ch_names, "")
+            if recording.layout.ch_types[index] != "emg":
+                reasons[index] = "excluded by the operator"
     return reasons
 
 
-def _mostly_flagged(part: SessionPart, recording: Recording) -> dict[int, str]:
+def _mostly_flagged(recording: Recording, band: tuple[float, float]) -> dict[int, str]:
     """Repeat the detector's checks. What befalls all channels at once is no channel's fault."""
     layout = recording.layout
     picks = [index for index, kind in enumerate(layout.ch_types) if kind == "eeg"]
     if not picks:
         return {}
-    band = load_settings(part.detectors()[0].settings).bands.signal
     conditioner = Conditioner(layout.sfreq, len(picks), band, [layout.ch_names[i] for i in picks])
     counts = np.zeros((len(picks), 256), np.int64)  # for each channel and combination of flags
     for piece in recording.pieces():
@@ -188,70 +232,61 @@ def _mostly_flagged(part: SessionPart, recording: Recording) -> dict[int, str]:
     }
 
 
+def _write_events(table: Path, events: list[_Event], recording: Recording) -> None:
+    """Write each at its own time, even past the samples, where mne-bids would drop it."""
+    sfreq = recording.layout.sfreq
+    if n_late := sum(event.onset > recording.duration + 1 for event in events):
+        logger.warning(f"{n_late} events of {recording.name} come after its last sample.")
+    # A trigger code keeps its own number.
+    labels = sorted({_as_cell(event.trial_type) for event in events})
+    codes = {label: int(label) for label in labels if re.fullmatch("[1-9][0-9]{0,8}", label)}
+    free = itertools.count(max(codes.values(), default=0) + 1)
+    values = {label: codes.get(label) or next(free) for label in labels}
+
+    def cells(event: _Event) -> Iterator[str]:
+        onset, duration, label, *further = event
+        sample = round(onset * sfreq)
+        for cell in (sample / sfreq, duration, label, values[_as_cell(label)], sample, *further):
+            yield _as_cell(cell) if isinstance(cell, str) else tsv_line([cell]).strip()
+
+    _write_table(table, _COLUMNS, map(cells, sorted(events, key=lambda event: event.onset)))
+    described = {name: {"Description": text} for name, text in _COLUMNS.items()}
+    table.with_suffix(".json").write_text(json.dumps(described, indent=4) + "\n", "utf-8")
+
+
+def _received(recording: Recording) -> Iterator[_Event]:
+    for note in recording.annotations:
+        source = SOURCE_SEPARATOR.join(note.sources) or None
+        yield _Event(note.onset, note.duration, note.label, source=source)
+    is_lost = np.concatenate([~np.isfinite(piece).any(axis=0) for piece in recording.pieces()])
+    edges = np.flatnonzero(np.diff(is_lost, prepend=False, append=False)).reshape(-1, 2)
+    for start, stop in edges / recording.layout.sfreq:
+        yield _Event(start, stop - start, LOST)
+
+
+def _detected(part: SessionPart) -> Iterator[_Event]:
+    """The prefixes keep a detection apart from a true movement of the same label."""
+    for onset, duration, label, emitted, score, delivery in _unless_damaged(part.events):
+        yield _Event(onset, duration, DETECTED + label, emitted, score, delivery)
+        if delivery == "sent":
+            yield _Event(emitted, 0.0, SENT + label)
+
+
+def _operated(part: SessionPart, log: list[LogEntry]) -> Iterator[_Event]:
+    for detector in _unless_damaged(part.detectors):
+        yield _Event(detector.time, 0.0, "detector", text=detector.name)
+    for time, threshold in _unless_damaged(part.thresholds):
+        yield _Event(time, 0.0, "threshold", score=threshold)
+    for entry in log:
+        yield _Event(entry.time, entry.duration, entry.entry, text=entry.text or None)
+
+
+def _write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    lines = ("\t".join(row) + "\n" for row in (header, *rows))
+    path.write_text("".join(lines), "utf-8", "replace", newline="")
+
+
 def _as_cell(text: str) -> str:
     """Return text that stays one cell, and is taken for neither a formula nor a missing value."""
     cell = tsv_text("".join(char if char.isprintable() else " " for char in text))
     return f"'{cell}" if cell in ("", MISSING) else cell
-
-
-class _Row(NamedTuple):
-    onset: float
-    duration: float
-    trial_type: str
-    emitted: float = math.nan
-    score: float = math.nan
-    delivery: str | None = None
-    text: str | None = None
-
-
-def _annotations_of(part: SessionPart, recording: Recording) -> Any:
-    """Return MNE annotations, with the `_COLUMNS` as their extras."""
-    rows = [*_received(recording), *_lost(recording), *_detected(part), *_operated(part)]
-    last = (recording.n_times - 1) / recording.layout.sfreq
-    return mne.Annotations(
-        # MNE would drop what lies outside the samples, such as a note made just after the last.
-        onset=np.clip([row.onset for row in rows], 0, last),
-        duration=[row.duration for row in rows],
-        description=[_as_cell(row.trial_type) for row in rows],
-        extras=[{name: _cell(getattr(row, name)) for name in _COLUMNS} for row in rows],
-    )
-
-
-def _event_codes(labels: Iterable[str]) -> dict[str, int]:
-    """Number the labels for the `value` column. A trigger code keeps its own number."""
-    distinct = sorted(set(labels))
-    codes = {label: int(label) for label in distinct if re.fullmatch("[1-9][0-9]{0,8}", label)}
-    free = itertools.count(max(codes.values(), default=0) + 1)
-    return {label: codes.get(label) or next(free) for label in distinct}
-
-
-def _received(recording: Recording) -> Iterator[_Row]:
-    return (_Row(note.onset, note.duration, note.label) for note in recording.annotations)
-
-
-def _lost(recording: Recording) -> Iterator[_Row]:
-    is_lost = np.concatenate([~np.isfinite(piece).any(axis=0) for piece in recording.pieces()])
-    edges = np.flatnonzero(np.diff(is_lost, prepend=False, append=False)).reshape(-1, 2)
-    sfreq = recording.layout.sfreq
-    return (_Row(start / sfreq, (stop - start) / sfreq, _LOST) for start, stop in edges)
-
-
-def _detected(part: SessionPart) -> Iterator[_Row]:
-    """The prefixes keep a detection apart from a true movement of the same label."""
-    for onset, duration, label, emitted, score, delivery in part.events():
-        yield _Row(onset, duration, f"detected_{label}", emitted, score, delivery)
-        if delivery == "sent":
-            yield _Row(emitted, 0.0, f"sent_{label}")
-
-
-def _operated(part: SessionPart) -> Iterator[_Row]:
-    for detector in part.detectors():
-        yield _Row(detector.time, 0.0, "detector", text=detector.name)
-    for time, threshold in part.thresholds():
-        yield _Row(time, 0.0, "threshold", score=threshold)
-    for entry in part.log():
-        yield _Row(entry.time, entry.duration, entry.entry, text=entry.text or None)
-
-
-def _cell(value: float | str | None) -> float | str | None:
-    return _as_cell(value) if isinstance(value, str) else value

@@ -6,7 +6,7 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
-from rtcomplexity._recordings.formats.files import in_lower_case
+from rtcomplexity._recordings.formats.files import in_lower_case, warn_joined
 from rtcomplexity._recordings.recording import Annotation, Recording, to_microvolts
 
 BEGINNINGS = (b"RIFF", b"RF64")
@@ -38,6 +38,9 @@ def open_ant(path: Path) -> Recording:
     scales, units = to_microvolts(stated_units)
     marks = [*zip(starts, lengths, labels, strict=True)]
     marks += [(at, 0, label) for key, label in _CONNECTION_LABELS.items() for at in breaks[key]]
+
+    if breaks["start"]:
+        warn_joined(path.name, [at / sfreq for at in breaks["start"]])
 
     def read(start: int, stop: int) -> Floats:
         return antio.parser.read_data(file, start, min(stop, file.get_sample_count())) * scales

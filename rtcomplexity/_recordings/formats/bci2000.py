@@ -17,8 +17,9 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
-from rtcomplexity._recordings.formats.files import warn_cut_off
-from rtcomplexity._recordings.formats.triggers import code_label, run_annotation, trigger_runs
+from rtcomplexity._core.markers import code_label
+from rtcomplexity._recordings.formats.files import warn_cut_off, warn_joined
+from rtcomplexity._recordings.formats.triggers import run_annotation, trigger_runs
 from rtcomplexity._recordings.recording import MICROVOLTS, Annotation, Recording, to_microvolts
 
 logger = logging.getLogger(__name__)
@@ -39,6 +40,8 @@ _SAMPLES_PER_READ = 1 << 14
 _BOOKKEEPING = re.compile(r"Running|Recording|\w*Time|__pad\d*")
 # A state that takes more values than this is a measurement, such as a cursor's position.
 _MOST_CODES = 64
+# In milliseconds. A block that comes this much later than usual follows a pause.
+_LONGEST_DELAY = 1000
 
 
 class _Header(NamedTuple):
@@ -77,8 +80,16 @@ def open_bci2000(path: Path) -> Recording:
 
     starts = range(0, n_times, _SAMPLES_PER_READ)
     vectors = [frames(start, start + _SAMPLES_PER_READ)["states"].copy() for start in starts]
+    if joins := _joins(header, vectors):
+        warn_joined(path.name, joins)
     events = tuple(_events(header, vectors))
     return Recording(path.name, header.layout, n_times, read, events, header.date, header.subject)
+
+
+def _state(bits: range, vectors: list[NDArray[np.uint8]]) -> Iterator[Floats]:
+    """Yield a state's value at each sample, piece by piece."""
+    for piece in vectors:
+        yield np.sum([(piece[:, b // 8] >> b % 8 & 1) * 2.0**i for i, b in enumerate(bits)], axis=0)
 
 
 def _events(header: _Header, vectors: list[NDArray[np.uint8]]) -> Iterator[Annotation]:
@@ -86,16 +97,23 @@ def _events(header: _Header, vectors: list[NDArray[np.uint8]]) -> Iterator[Annot
     for name, bits in header.states.items():
         if _BOOKKEEPING.fullmatch(name) or not 0 < len(bits) <= 32:
             continue
-        values = (
-            sum((piece[:, bit // 8] >> bit % 8 & 1) * 2.0**i for i, bit in enumerate(bits))
-            for piece in vectors
-        )
-        runs = trigger_runs(map(np.asarray, values)) or []
+        runs = trigger_runs(_state(bits, vectors)) or []
         prefix = "" if name == "StimulusCode" else f"{name} "
         if prefix and len({code for *_, code in runs}) > _MOST_CODES:
             continue
         for start, length, code in runs:
             yield run_annotation(start, length, prefix + code_label(code), header.layout.sfreq)
+
+
+def _joins(header: _Header, vectors: list[NDArray[np.uint8]]) -> list[float]:
+    """Return when the source's clock leaps. It stamps each block, in milliseconds of 16 bits."""
+    if not (vectors and len(bits := header.states.get("SourceTime", range(0))) == 16):
+        return []
+    steps = np.diff(np.concatenate(list(_state(bits, vectors)))) % (1 << 16)
+    if not len(blocks := np.flatnonzero(steps)):
+        return []
+    is_leap = steps[blocks] > np.median(steps[blocks]) + _LONGEST_DELAY
+    return ((blocks[is_leap] + 1) / header.layout.sfreq).tolist()
 
 
 def _read_header(path: Path) -> _Header:

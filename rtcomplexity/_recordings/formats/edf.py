@@ -3,6 +3,8 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
@@ -83,9 +85,7 @@ def open_edf(path: Path) -> Recording:
         recording = _as_recording(path, raw, signals)
     else:
         recording = _at_one_rate(path, raw.ch_names, signals)
-    return (
-        _with_pauses(path, recording, header, n_records) if header.is_discontinuous else recording
-    )
+    return _with_pauses(path, recording, header, n_records)
 
 
 def _read_header(path: Path) -> _Header:
@@ -220,7 +220,19 @@ def _at_one_rate(path: Path, ch_names: list[str], signals: list[_Signal]) -> Rec
 def _with_pauses(path: Path, recording: Recording, header: _Header, n_records: int) -> Recording:
     """Put the pauses of an EDF+D file back. MNE joins its records as if there were none."""
     sfreq, length = recording.layout.sfreq, recording.n_times // n_records
-    onsets = _record_onsets(path, header, n_records)
+    if not header.is_discontinuous:  # some programs say so of a file that they paused
+        ends = _record_onsets(path, header, (0, n_records - 1))
+        if not ends[1] - ends[0] > (n_records - 1) * header.record_seconds * 1.001 + 1:
+            return recording
+    onsets = _record_onsets(path, header, range(n_records))
+    if not (is_known := np.isfinite(onsets))[0]:
+        raise InputError(
+            f"{path} has pauses (EDF+D), but does not say when each record starts. Export it again."
+        )
+    last_known = np.maximum.accumulate(np.where(is_known, np.arange(n_records), 0))
+    # A record whose time is damaged follows the one before it.
+    onsets = onsets[last_known] - onsets[0]
+    onsets += (np.arange(n_records) - last_known) * header.record_seconds
     missing = np.rint(np.clip(np.diff(onsets) - header.record_seconds, 0, LONGEST_GAP) * sfreq)
     resumed = np.flatnonzero(missing) + 1
     if not len(resumed):
@@ -255,19 +267,13 @@ def _all_annotations(path: Path) -> Any:
             return mne.read_annotations(link.path if link else path, encoding="latin1")
 
 
-def _record_onsets(path: Path, header: _Header, n_records: int) -> Floats:
-    """Each record's first annotation is its time; return those from the first record's."""
-    onsets = np.empty(n_records)
-    try:
-        if (offset := header.annotations_offset) is None:
-            raise ValueError("no annotations")
+def _record_onsets(path: Path, header: _Header, records: Sequence[int]) -> Floats:
+    """Each record's first annotation is its time. It is NaN where there is none."""
+    onsets = np.full(len(records), np.nan)
+    if (offset := header.annotations_offset) is not None:
         with path.open("rb", buffering=0) as file:
-            for record in range(n_records):
+            for index, record in enumerate(records):
                 file.seek(header.size + record * header.record_bytes + offset)
-                onsets[record] = float(file.read(40).partition(b"\x14")[0])
-        np.asarray_chkfinite(onsets)
-    except ValueError as error:
-        raise InputError(
-            f"{path} has pauses (EDF+D), but does not say when each record starts. Export it again."
-        ) from error
-    return onsets - onsets[0]
+                with suppress(ValueError):
+                    onsets[index] = float(file.read(40).partition(b"\x14")[0])
+    return onsets

@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
@@ -20,7 +19,6 @@ from rtcomplexity._recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
-_PAUSE = "BAD_ACQ_SKIP"
 # The version, and after the date and the sizes, the bits and the range of the converter.
 _SIMPLE_HEADER = struct.Struct(">i22xhh")
 _CONTINUOUS, _SEGMENTED = (2, 4, 6), (3, 5, 7)
@@ -37,7 +35,12 @@ def open_mff(path: Path) -> Recording:
             f"{path.name} comes from a {net}, but 10-10 names such as C3 are looked up as on a "
             "HydroCel net. Give electrodes by their own labels, with --pair and --channels."
         )
-    return _with_pauses(recording)
+
+    def read(start: int, stop: int) -> Floats:
+        with _quietly():
+            return recording.read(start, stop)
+
+    return replace(recording, read=read)
 
 
 def open_simple_binary(path: Path) -> Recording:
@@ -61,23 +64,3 @@ def _quietly() -> Iterator[None]:
     """mffpy prints remarks on standard output, where our results may be going."""
     with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         yield
-
-
-def _with_pauses(recording: Recording) -> Recording:
-    """MNE fills a pause with zeros and marks it. To us it is lost samples, and no event."""
-    sfreq = recording.layout.sfreq
-    pauses = [
-        (first := int(np.ceil(a.onset * sfreq)), first + round(a.duration * sfreq))
-        for a in recording.annotations
-        if a.label == _PAUSE
-    ]
-
-    def read(start: int, stop: int) -> Floats:
-        with _quietly():
-            data = recording.read(start, stop)
-        for first, end in pauses:
-            data[:, max(first - start, 0) : max(end - start, 0)] = np.nan
-        return data
-
-    events = tuple(a for a in recording.annotations if a.label != _PAUSE)
-    return replace(recording, read=read, annotations=events)

@@ -7,11 +7,11 @@ import shutil
 import tempfile
 import weakref
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 
-from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.errors import InputError, listing
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +39,6 @@ _MAIN_SUFFIXES = {
 }
 # The formats whose readers want lower case, and the other files that they look for.
 _CASE_SENSITIVE = {
-    ".vhdr": (".eeg", ".dat", ".vmrk"),
     ".ahdr": (".eeg", ".amrk"),
     ".set": (".fdt",),
     ".dat": (".dap", ".rs3", ".cef", ".ceo"),
@@ -157,6 +156,14 @@ def unpacked(path: Path) -> StandIn:
 def warn_cut_off(path: Path, seconds: float) -> None:
     if seconds:
         logger.warning(f"{path.name} is cut off, so only its first {seconds:.1f} s are read.")
+
+
+def warn_joined(name: str, times: Sequence[float]) -> None:
+    logger.warning(
+        f"{name} is not continuous: it was paused, cut or put together at "
+        f"{listing((f'{time:.1f}' for time in times), 4)} s. The samples are taken to follow each "
+        "other, and a join may look like an event."
+    )
 
 
 def no_samples_error(path: Path) -> InputError:

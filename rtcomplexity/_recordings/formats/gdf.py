@@ -10,6 +10,8 @@ from rtcomplexity._recordings.formats.files import no_samples_error, patched
 from rtcomplexity._recordings.recording import Recording
 
 _BYTES_OF_TYPE = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
+# Version 2 gives units by code. MNE turns millivolts and microvolts into volts, and no other.
+_UNIT_OF_CODE = {4256: "V", 4274: "V", 4275: "V", 4276: "nV"}
 _RECORD_COUNT_AT = 236
 _EMPTY_EVENT_TABLE = b"\x01" + bytes(7)
 
@@ -36,8 +38,8 @@ def open_gdf(path: Path) -> Recording:
     return mne_raw.as_recording(path, raw, units, is_cut_off=n_records != declared_records)
 
 
-def _read_header(path: Path) -> tuple[list[str] | None, int, int, int]:
-    """Return the units where MNE has them wrong, two sizes in bytes and the count of records."""
+def _read_header(path: Path) -> tuple[list[str], int, int, int]:
+    """Return the units of MNE's numbers, two sizes in bytes and the count of records."""
     with path.open("rb") as file:
         fixed = file.read(256)
         if not fixed.startswith(b"GDF"):
@@ -52,7 +54,13 @@ def _read_header(path: Path) -> tuple[list[str] | None, int, int, int]:
     types = struct.unpack_from(f"<{count}I", table, 220 * count)
     record_bytes = sum(n * _BYTES_OF_TYPE[code] for n, code in zip(lengths, types, strict=True))
     if not is_version_1:
-        return None, 256 * header_size, record_bytes, n_records
+        codes = struct.unpack_from(f"<{count}H", table, 102 * count)
+        return (
+            [_UNIT_OF_CODE.get(code, "") for code in codes],
+            256 * header_size,
+            record_bytes,
+            n_records,
+        )
     fields = struct.unpack_from("8s" * count, table, 96 * count)
     spelt = [field.decode("latin-1").strip("\0 ") for field in fields]
     units = ["V" if unit.startswith("uV") else unit for unit in spelt]

@@ -1,4 +1,4 @@
-"""Where the stored samples of a file lie on the regular grid, by its time stamps and its pauses."""
+"""Where the samples and the markers of a file lie on the regular grid, by stamps and pauses."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -131,3 +131,56 @@ def place_samples(name: str, stamps: Floats, pace: Pace, sfreq: float) -> tuple[
             "follow each other. If the recording paused there, the file does not show for how long."
         )
     return grid, placement
+
+
+class MarkerPlacer:
+    """Finds the places of markers on the grid, by the EEG's true times, which it takes over."""
+
+    def __init__(self, placement: Placement, grid: Grid, sfreq: float) -> None:
+        self._times, self._grid, self._sfreq = placement.times, grid, sfreq
+        np.fmax.accumulate(self._times, out=self._times)  # only jitter keeps them from being sorted
+        # The steps cut the EEG into stretches, and in each its clock is off by one amount.
+        self._edges = np.array([0, *(step.sample for step in placement.steps), len(self._times)])
+        self._errors = np.cumsum([0.0, *(step.seconds for step in placement.steps)])
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def places(self, stamps: Floats, near: Sequence[int] | None) -> Floats:
+        """Return each marker's place, or NaN where no sample was taken at its time.
+
+        If the EEG's clock steps, that of the markers may step with it or go on steadily. The
+        reading wins that places the most markers, and then the one that puts them nearest to the
+        samples `near`, which were written beside them.
+        """
+        readings = [self._locate(stamps - error) for error in self._errors[[0, -1]]]
+        if len(self._errors) > 1:
+            steps_too = bool((np.diff(stamps) < -1).any())
+            readings.insert(0 if steps_too else 2, self._on_the_eegs_clock(stamps, near))
+        beside = np.array([self._grid.position(sample) for sample in near or ()])
+
+        def misfit(places: Floats) -> tuple[int, float]:
+            distance = float(np.nansum(np.abs(places - beside))) if near else 0.0
+            return int(np.isnan(places).sum()), distance
+
+        return min(readings, key=misfit)
+
+    def _on_the_eegs_clock(self, stamps: Floats, near: Sequence[int] | None) -> Floats:
+        """A clock that steps back shows some times twice, so the file's order has to choose."""
+        starts, ends = self._times[self._edges[:-1]], self._times[self._edges[1:] - 1]
+        moments, latest = np.full(len(stamps), np.nan), starts[0]
+        for marker, stamp in enumerate(stamps):
+            options = stamp - self._errors
+            options = options[(starts - 1 / self._sfreq <= options) & (options <= ends)]
+            if near and len(options):
+                moments[marker] = options[np.abs(options - self._times[near[marker]]).argmin()]
+            elif len(options):
+                moments[marker] = latest = options[(options >= latest).argmax()]
+        return self._locate(moments)
+
+    def _locate(self, moments: Floats) -> Floats:
+        times, period = self._times, 1 / self._sfreq
+        samples = (np.searchsorted(times, moments, "right") - 1).clip(min=0)
+        places = self._grid.positions(samples)
+        room = self._grid.positions((samples + 1).clip(max=len(times) - 1)) - places
+        places_after = np.rint(((moments - times[samples]) * self._sfreq).clip(0, room))
+        is_within = (times[0] - period <= moments) & (moments <= times[-1] + period)
+        return np.where(is_within & np.isfinite(moments), places + places_after, np.nan)

@@ -7,6 +7,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,13 @@ from pymatreader import read_mat
 from rtcomplexity._core.channels import channel_kind, is_electrode
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.limits import check_size
+from rtcomplexity._core.markers import code_label
 from rtcomplexity._recordings.formats import mne_raw
 from rtcomplexity._recordings.formats.files import epochs_error
 from rtcomplexity._recordings.formats.mne_raw import explaining_mne_errors
+from rtcomplexity._recordings.formats.text.devices import stated_rate
 from rtcomplexity._recordings.formats.text.reader import table_as_recording
 from rtcomplexity._recordings.formats.text.table import Column, RowEvent, SampleTable, is_codes
-from rtcomplexity._recordings.formats.triggers import code_label
 from rtcomplexity._recordings.recording import MICROVOLTS, Recording
 
 logger = logging.getLogger(__name__)
@@ -48,11 +50,13 @@ _LISTS = (
 
 # The names that people give their variables.
 _RATE = re.compile(
-    r"(eeg)?(fs|sr|sf|srate|sfreq|fsamp(le)?|rate|samp(le|ling)?(rate|freq\w*))(eeg|hz)?"
+    r"(eeg)?(fs|sr|sf|srate|sfreq|fsamp\w*|rate|hz|sa?mp(le|ling)?(rate|freq\w*))(eeg|(in)?hz)?"
 )
 _LABELS = re.compile(
     r"labels?|clab|chans?|channels?|electrodes?|(ch|chan|channel|electrode)s?(name|label)s?"
 )
+_UNITS = re.compile(r"(ch|chan|channel|data|eeg)?units?|physdim")
+_TYPES = re.compile(r"(ch|chan|channel)s?types?")
 _TIME = re.compile(r"t|times?|timestamps?")
 _EVENTS = re.compile(r"(?i)(^|\.)(mrk|mark\w*|events?|trig\w*|stim\w*|trials?|y)(\.|$)")
 _OTHER_KINDS = ("stim", "emg", "eog", "ecg")
@@ -70,17 +74,17 @@ def open_matlab(path: Path, sfreq: float | None, choice: str = "") -> Recording:
     check_size(path.name, len(rows), 1.0)
     labels = _texts(near, _LABELS, len(rows)) or [""] * len(rows)
     is_eeglab = any(_last_word(other) == "nbchan" for other in variables)
-    units = _texts(near, re.compile(r"(chan)?units?"), len(rows)) or [
-        MICROVOLTS if is_eeglab else ""
-    ] * len(rows)
+    for_all = _texts(near, _UNITS, 1) or [MICROVOLTS if is_eeglab else ""]
+    units = _texts(near, _UNITS, len(rows)) or for_all * len(rows)
+    kinds = _texts(near, _TYPES, len(rows)) or [""] * len(rows)
     if len(rows) == 1 and is_electrode(_last_word(name)):
         labels = [name.rpartition(".")[2]]
     columns = [
-        Column(label, "numbers", row, unit=unit)
-        for label, row, unit in zip(labels, rows.astype(float), units, strict=True)
+        Column(label, "numbers", row, kind=kind, unit=unit)
+        for label, row, kind, unit in zip(labels, rows.astype(float), kinds, units, strict=True)
     ]
-    rates = (v for other, v in near if _RATE.fullmatch(_last_word(other)) and isinstance(v, Real))
-    table = SampleTable("", columns, any(labels), stated_rate=float(next(rates, 0)) or None)
+    rates = (_as_rate(value) for other, value in near if _RATE.fullmatch(_last_word(other)))
+    table = SampleTable("", columns, any(labels), stated_rate=next(filter(None, rates), None))
     columns += _columns_beside(variables, name, rows.shape, wants_time=not table.stated_rate)
     table.events = list(_listed_events(variables, name, rows.shape[1]))
     unread = [other for other in variables if _EVENTS.search(other) and other != name]
@@ -95,14 +99,25 @@ def open_matlab(path: Path, sfreq: float | None, choice: str = "") -> Recording:
 def open_eeglab(path: Path) -> Recording:
     _check_soundness(path)
     with explaining_mne_errors(path):
-        variables = read_mat(path, variable_names=["EEG", "nbchan", "trials"])
+        variables = read_mat(path, variable_names=["EEG", "nbchan", "trials", "chanlocs"])
         fields = variables.get("EEG", variables)
         n_channels, n_trials = int(fields.get("nbchan", 1)), int(fields.get("trials", 1))
+        places = fields.get("chanlocs")
+        declared = _as_list(places.get("type")) if isinstance(places, dict) else []
     del variables, fields  # older files keep their samples in there
     check_size(path.name, n_channels, 1.0)
     if n_trials > 1:
         raise epochs_error(path, n_trials)
-    return mne_raw.open_with_mne(path)
+    recording = mne_raw.open_with_mne(path)
+    if len(declared) != recording.layout.n_channels:
+        return recording
+    # MNE takes a type that it does not know, such as VEOG, for EEG.
+    kinds = (channel_kind("", _as_label(stated)) for stated in declared)
+    types = tuple(
+        kind if kind in _OTHER_KINDS else by_mne
+        for kind, by_mne in zip(kinds, recording.layout.ch_types, strict=True)
+    )
+    return replace(recording, layout=replace(recording.layout, ch_types=types))
 
 
 def _choose(path: Path, variables: _Variables, choice: str) -> str:
@@ -125,6 +140,12 @@ def _choose(path: Path, variables: _Variables, choice: str) -> str:
             f"name: '{path.name}#{major[0]}'."
         )
     return major[0]
+
+
+def _as_rate(value: Any) -> float | None:
+    if isinstance(value, str):
+        return stated_rate(f"fs={value}")
+    return float(value) if isinstance(value, Real) else None
 
 
 def _could_be_eeg(name: str, values: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import html
 import logging
+import math
 import re
 import traceback
 import warnings
@@ -13,13 +14,14 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import BAD, Layout
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings.formats.files import StandIn, in_lower_case, warn_cut_off
-from rtcomplexity._recordings.recording import Annotation, Recording, to_microvolts
+from rtcomplexity._recordings.recording import LOST, Annotation, Recording, to_microvolts
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +32,6 @@ _FOR_PROGRAMMERS = re.compile(r"Traceback|File \"|Error\b|mne\.|\w=|\w_\w+\(")
 _WARNINGS = {
     "Split raw file detected": "is one of several parts, and the next is missing",
     "Omitted": "has markers outside its samples, which are left out; it may be incomplete",
-    "The data contains 'boundary'": "had stretches removed; a join may look like an event",
 }
 _FIF_CUT_OFF = "Invalid tag with only"
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -87,9 +88,20 @@ def as_recording(
         ["" if kind == "stim" else unit for unit, kind in zip(units, types, strict=True)]
     )
 
+    annotations = convert_annotations(raw.annotations, raw.first_time)
+    # MNE fills a pause with zeros and marks it. Some readers put the mark half a sample early.
+    pauses = [
+        (first := math.ceil(a.onset * sfreq - 0.25), first + round(a.duration * sfreq))
+        for a in annotations
+        if a.label == LOST
+    ]
+
     def read(start: int, stop: int) -> Floats:
         with explaining_mne_errors(path):
-            return raw.get_data(start=start, stop=stop, verbose="error") * scales
+            data = raw.get_data(start=start, stop=stop, verbose="error") * scales
+        for first, end in pauses:
+            data[:, max(first - start, 0) : max(end - start, 0)] = np.nan
+        return data
 
     def is_lost(sample: int) -> bool:
         try:
@@ -111,7 +123,7 @@ def as_recording(
         Layout(sfreq, tuple(map(_unescaped, raw.ch_names)), kinds, units),
         n_times,
         read,
-        convert_annotations(raw.annotations, raw.first_time),
+        annotations,
         _first_sample_date(raw),
         _subject(raw),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels.behaviour import NO_CHANGE, is_status_word, without_status_bits
+from rtcomplexity._core.markers import code_label
 from rtcomplexity._recordings.recording import Annotation, Recording
 
 logger = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ def trigger_annotations(recording: Recording) -> list[Annotation]:
         if (runs := line.runs()) is None:
             logger.info(f"'{layout.ch_names[index]}' changes too often to be read as events.")
         annotations += [
-            run_annotation(start, length, code_label(code), layout.sfreq)
+            run_annotation(start, length, code_label(code), layout.sfreq, layout.ch_names[index])
             for start, length, code in runs or ()
         ]
     return annotations
@@ -53,14 +54,12 @@ def trigger_runs(pieces: Iterable[Floats], label: str = "") -> list[_Run] | None
     return line.runs()
 
 
-def code_label(code: float) -> str:
-    """Write a code as users type it: ``1``, not ``1.0``."""
-    return f"{code:.0f}" if code % 1 == 0 else f"{code:.6g}"
-
-
-def run_annotation(start: int, length: int, label: str, sfreq: float) -> Annotation:
+def run_annotation(
+    start: int, length: int, label: str, sfreq: float, source: str = ""
+) -> Annotation:
     """A code on a single sample marks a moment; one that is held marks a stretch."""
-    return Annotation(start / sfreq, length / sfreq if length > 1 else 0.0, label)
+    duration = length / sfreq if length > 1 else 0.0
+    return Annotation(start / sfreq, duration, label, (source,) if source else ())
 
 
 class _Line:

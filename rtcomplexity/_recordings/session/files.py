@@ -1,5 +1,6 @@
 """The files of a saved session, and the rows of its tables."""
 
+import re
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -17,6 +18,8 @@ Delivery = Literal["sent", "disarmed", "late", "too_soon"]
 Entry = Literal["armed", "disarmed", "note", "emg", "blanked", "test_trigger", "trigger_failed"]
 # The `model` column of detectors.tsv. A decider that is Python code cannot be saved.
 NO_MODEL, SAVED_MODEL, UNSAVED_MODEL = "none", "saved", "unsaved"
+_BLOCK = re.compile(r"(rest|movement)-\d+")
+
 # Three BIDS labels of this length still make a file name that every system takes.
 LONGEST_LABEL = 60
 
@@ -85,6 +88,14 @@ def later_part_folders(session: Path) -> list[Path]:
     numbered = {path.name.removeprefix("part-"): path for path in session.glob("part-*/")}
     numbers = sorted(filter(str.isdecimal, numbered), key=int)
     return [numbered[number] for number in numbers if numbered[number].is_dir()]
+
+
+def block_folders(folder: Path) -> list[Path]:
+    """Return the sessions of a calibration's folder, such as ``rest-1``, or none for another."""
+    if not folder.is_dir() or (folder / SESSION).exists():
+        return []
+    sessions = sorted(path.parent for path in folder.glob(f"*/{SESSION}"))
+    return sessions if all(_BLOCK.fullmatch(path.name) for path in sessions) else []
 
 
 def of_detector(name: str, number: int) -> str:

@@ -3,12 +3,12 @@
 import json
 import logging
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import MAX_SETTINGS_BYTES, MAX_TEXT_RECORDING_BYTES
 from rtcomplexity._core.schema import validated
 from rtcomplexity._core.text import MISSING, read_lines, read_text
-from rtcomplexity._detection.settings import load_settings
-from rtcomplexity._recordings.formats.text.cells import unguarded
+from rtcomplexity._recordings.formats.text import cells
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session import files
 from rtcomplexity._recordings.session.files import RECORDING, LogEntry, SavedEvent, SessionInfo
@@ -27,13 +26,16 @@ from rtcomplexity._recordings.session.xdf_writer import first_stamp
 
 logger = logging.getLogger(__name__)
 
+# No time in seconds, and no threshold, comes near this.
+_LARGEST = 1e12
+
 
 class SavedDetector(NamedTuple):
     """A detector that was in use from `time` until the next one."""
 
     time: float
     name: str
-    settings: Path
+    settings: Path | None
     model: Path | None
     is_unsaved: bool = False  # it had a model or a decider that was Python code
 
@@ -55,22 +57,29 @@ class SessionPart:
             first = ("model", files.SAVED_MODEL) if has_model else ("dip test", files.NO_MODEL)
             rows: list[Any] = [[0.0, *first]]
         else:
-            rows = self._timed_rows(files.DETECTORS, name=str, model=str)
+            kinds = {"time": float, "name": str, "model": str}
+            rows = read_rows(self.folder / files.DETECTORS, kinds, cells.refuse)
         if not rows:
             raise _damaged(self.folder / files.DETECTORS)
         return [self._detector(number, *row) for number, row in enumerate(rows, 1)]
 
     def thresholds(self) -> list[tuple[float, float]]:
         """Return each threshold with the time of the first sample that it applied to."""
-        return [tuple(row) for row in self._timed_rows(files.THRESHOLDS, threshold=float)]
+        rows = read_rows(
+            path := self.folder / files.THRESHOLDS, {"time": float, "threshold": float}
+        )
+        if rows and not rows[-1][1] and not path.read_bytes().endswith(b"\n"):
+            rows.pop()  # a crash left only the 0.0 of a number such as 0.01
+        return sorted(map(tuple, rows), key=lambda row: row[0])
 
     def events(self) -> list[SavedEvent]:
         """Return what was detected live, sent or not."""
         path, kinds = self.folder / files.EVENTS, dict(SavedEvent.__annotations__)
         if self.info.format_version == 1:
             del kinds["delivery"]
-            return [SavedEvent._make([*row, "sent"]) for row in _read_rows(path, **kinds)]
-        return [SavedEvent._make(row) for row in _read_rows(path, **kinds)]
+        always = ["sent"] * ("delivery" not in kinds)
+        events = (SavedEvent._make(row + always) for row in read_rows(path, kinds))
+        return sorted(events, key=lambda event: event.emitted)
 
     def traces(self) -> dict[str, Floats]:
         """Return the live traces by column."""
@@ -80,25 +89,8 @@ class SessionPart:
         """Return the changes of arming, the notes and what the triggers did, in order of time."""
         if self.info.format_version == 1:
             return []
-        rows = self._timed_rows(files.LOG, duration=float, entry=str, text=str)
+        rows = read_rows(self.folder / files.LOG, dict(LogEntry.__annotations__) | {"entry": str})
         return sorted(map(LogEntry._make, rows), key=lambda entry: entry.time)
-
-    def emg(self) -> list[str]:
-        """Return the channels that were recorded as EEG, and named as the EMG in mid-run."""
-        return list(dict.fromkeys(entry.text for entry in self.log() if entry.entry == "emg"))
-
-    def excluded(self) -> list[str]:
-        """Return the channels that were excluded at any time, other than those of `emg`."""
-        settings = (load_settings(detector.settings) for detector in self.detectors())
-        names = dict.fromkeys(name for each in settings for name in each.channels.exclude)
-        emg = self.emg()
-        return [name for name in names if name not in emg]
-
-    def _timed_rows(self, table: str, **kinds: type) -> list[Any]:
-        rows: list[Any] = _read_rows(self.folder / table, time=float, **kinds)
-        if not all(isinstance(cell, str) or math.isfinite(cell) for row in rows for cell in row):
-            raise _damaged(self.folder / table)
-        return rows
 
     def _detector(self, number: int, time: float, name: str, model: str) -> SavedDetector:
         settings_path, model_path = (
@@ -130,8 +122,12 @@ def find_part(path: Path) -> SessionPart | None:
 def session_parts(path: Path) -> list[SessionPart]:
     """Return every part of a session's folder, or nothing if `path` is no session.
 
-    The folder of a later part, or any ``recording.xdf``, stands for that part alone.
+    The folder of a later part, or any ``recording.xdf``, stands for that part alone. That of a
+    calibration stands for the parts of all its blocks, in the order of their recording.
     """
+    if blocks := files.block_folders(path):
+        parts = [part for block in blocks for part in session_parts(block)]
+        return sorted(parts, key=lambda part: part.started)
     if not (first := find_part(path)):
         return []
     parts, later = [first], files.later_part_folders(first.folder)
@@ -157,9 +153,11 @@ def part_offsets(parts: Sequence[SessionPart], recordings: Sequence[Recording]) 
     return offsets
 
 
-def joined(parts: Sequence[SessionPart], recordings: Sequence[Recording]) -> Recording:
+def joined(
+    folder: Path, parts: Sequence[SessionPart], recordings: Sequence[Recording]
+) -> Recording:
     """Return one recording, with NaN between the parts and for a channel that a part lacks."""
-    folder, sfreq = parts[0].folder, recordings[0].layout.sfreq
+    sfreq = recordings[0].layout.sfreq
     layout, rows = _common_layout(parts, recordings)
     starts = [round(offset * sfreq) for offset in part_offsets(parts, recordings)]
     n_times = starts[-1] + recordings[-1].n_times
@@ -216,50 +214,66 @@ def _common_layout(
     return Layout(layouts[0].sfreq, names, types, units), rows
 
 
-def _read_rows(path: Path, **kinds: type) -> list[list[float | str]]:
-    """Return the named columns of each row, as `float` or `str`."""
-    with _explaining_damage(path):
-        rows = _cells(path)
-        header = next(rows)
-        columns = [(header.index(name), kind) for name, kind in kinds.items()]
-        return [
-            [(_number if kind is float else unguarded)(row[index]) for index, kind in columns]
-            for row in rows
-        ]
+def read_rows(
+    path: Path,
+    kinds: Mapping[str, object],
+    on_bad_row: Callable[[str], None] = cells.leave_out,
+    where: Callable[[dict[str, str]], bool] = bool,
+) -> list[Any]:
+    """Return the named columns of each row: a `float`, a `str`, or one word of a `Literal`."""
+    key = next(iter(kinds))
+    table = path.is_file() and cells.read_named_rows(path, key, kinds, on_bad_row)
+    if not table or not kinds.keys() <= set(table.names):
+        raise _damaged(path)
+    numbers = [name for name, kind in kinds.items() if kind is float]
+    written = (row.get(name, "") for _, row in table.rows for name in numbers)
+    decimal_mark = cells.find_decimal_mark(path.name, written, table.delimiter)
+
+    def parsed(name: str, text: str) -> float | str | None:
+        if words := get_args(kinds[name]):
+            return text.lower() if text.lower() in words else None
+        if kinds[name] is str:
+            return cells.unguarded(text)
+        number = cells.to_number(text, decimal_mark) if text else None
+        return number if number is None or abs(number) < _LARGEST or name == "score" else None
+
+    rows = []
+    for line, row in (item for item in table.rows if where(item[1])):
+        values = {name: parsed(name, row.get(name, "")) for name in kinds}
+        if wrong := [name for name, value in values.items() if value is None]:
+            on_bad_row(f"Line {line} of {path} has no valid {wrong[0]}. Mend or restore it.")
+        else:
+            rows.append(list(values.values()))
+    return rows
 
 
 def _read_columns(path: Path, required: Sequence[str]) -> dict[str, Floats]:
-    """Return every column of a table of numbers, by name."""
-    with _explaining_damage(path):
-        rows = _cells(path)
-        header = next(rows)
-        if not set(required) <= set(header):
-            raise ValueError
-        values = np.fromiter((_number(cell) for row in rows for cell in row), np.float64)
-        return dict(zip(header, values.reshape(-1, len(header)).T, strict=True))
+    """Return every column of a large table of numbers by name, in the order of the first."""
+    lines = enumerate(read_lines(path, MAX_TEXT_RECORDING_BYTES) if path.is_file() else (), 1)
+    first = next((line for _, line in lines if required[0] in line), "")
+    delimiter = max(cells.DELIMITERS, key=first.count)
+    header = cells.trimmed(cells.split(first, delimiter))
+    if not set(required) <= set(header):
+        raise _damaged(path)
+    left_out: list[int] = []
 
+    def rows() -> Iterator[list[float]]:
+        for number, line in lines:
+            row = cells.trimmed(cells.split(line, delimiter))
+            try:
+                values = [math.nan if c == MISSING else float(c.replace(",", ".")) for c in row]
+            except ValueError:
+                values = []
+            if len(values) == len(header) and abs(values[header.index(required[0])]) < _LARGEST:
+                yield values
+            elif row:
+                left_out.append(number)
 
-def _cells(path: Path) -> Iterator[list[str]]:
-    n_columns = 0
-    for line in read_lines(path, MAX_TEXT_RECORDING_BYTES):
-        if line.endswith("\n") and line.strip():
-            cells = line[:-1].split("\t")
-            n_columns = n_columns or len(cells)
-            if len(cells) != n_columns:
-                raise ValueError
-            yield cells
-
-
-def _number(cell: str) -> float:
-    return math.nan if cell == MISSING else float(cell)
-
-
-@contextmanager
-def _explaining_damage(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, StopIteration):
-        raise _damaged(path) from None
+    table = np.fromiter(chain.from_iterable(rows()), np.float64).reshape(-1, len(header))
+    if left_out:
+        logger.warning(f"Damaged lines of {path} are left out: {listing(map(str, left_out), 4)}.")
+    order = np.argsort(table[:, header.index(required[0])], kind="stable")
+    return dict(zip(header, table[order].T, strict=True))
 
 
 def _damaged(path: Path) -> InputError:

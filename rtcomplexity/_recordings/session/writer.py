@@ -154,6 +154,8 @@ class SessionWriter:
     def close(self) -> str:
         """Return what went wrong, or nothing if all is on disk."""
         self.is_closed = True
+        for part in self._parts:
+            part.xdf.finish()
         loss = self._spool.close()
         if self._least_size and self._size_on_disk() >= self._least_size:
             return loss and (

@@ -33,6 +33,9 @@ class _Settings(NamedTuple):
     # size counts as well.
     loud: float = 8.0**2
     faint: float = 0.05**2
+    # In µV², not a ratio. Inputs that float are louder, and may be the majority. If two channels
+    # are below it and not faint beside it, it stands for the typical power in judging faintness.
+    loudest_eeg: float = 40.0**2
     # A bridged channel is this near to its neighbour, beside the usual distance and its own power.
     near: float = 0.05
     near_for_power: float = 0.01
@@ -143,10 +146,14 @@ def _judge(
     noise = _remoteness(powers, distances, bridges, rank)
     swings = _remoteness(swing_powers, swing_distances, bridges, rank)
     density = _SETTINGS.dense_allowance if len(powers) > _SETTINGS.dense_cap else 1.0
+    loudest, n_like_eeg = _SETTINGS.loudest_eeg * len(eeg), 0
+    for power in powers:
+        n_like_eeg += _SETTINGS.faint * loudest < power < loudest
+    typical_power = min(median_power, loudest) if n_like_eeg > 1 else median_power
     has_changed, is_calm = False, True
     for c in range(len(powers)):
         worst = swings[c] if swings[c] > noise[c] else noise[c]
-        faintness = _SETTINGS.faint * median_power / powers[c]
+        faintness = _SETTINGS.faint * typical_power / powers[c]
         factors = worst / allowances[c], faintness, bridges[c] / density, bridges[c]
         for finding, factor in enumerate(factors):
             case = cases[finding, c]

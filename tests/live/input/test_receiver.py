@@ -336,6 +336,22 @@ def test_a_sampled_trigger_line_is_saved_by_its_changes_with_its_own_stamps(tmp_
     assert [note.onset for note in notes] == pytest.approx([1.01, 1.04], abs=0.006)
 
 
+def test_mne_lsls_annotations_are_saved_by_the_names_of_their_channels(tmp_path):
+    name = unique_name()
+    info = pylsl.StreamInfo(f"{name}-annotations", "annotations", 2, 0, "double64", name)
+    info.set_channel_labels(["left", "right"])
+    notes, outlet = pylsl.StreamOutlet(info), amplifier(name)
+    with live_run(name, out=tmp_path, markers=[f"{name}-annotations"]) as live:
+        assert notes.wait_for_consumers(PATIENCE)
+        assert outlet.wait_for_consumers(PATIENCE)
+        start = pylsl.local_clock() - 2
+        send(outlet, 500, start)
+        live.wait_for_samples(500)
+        notes.push_chunk([[0, -1], [0.5, 0]], [start + 1, start + 1.5])
+        wait_until(lambda: len(live.reports(messages.Incoming)) == 2)
+    assert [note.label for note in open_recording(tmp_path).annotations] == ["right", "left"]
+
+
 def test_a_folder_is_claimed_at_once_and_given_back_if_unused(tmp_path):
     first = SessionWriter(tmp_path)
     with pytest.raises(InputError, match="never overwritten"):

@@ -168,3 +168,15 @@ def test_labels_name_the_eeg_alone_or_every_column(opened):
     assert layout.ch_types == ("misc", "eeg", "eog", "misc")
     with pytest.raises(InputError, match="each of those 2, or for all 4, counting Counter, Time"):
         opened(content, labels=["C3"])
+
+
+def test_a_hole_costs_only_its_own_rows(tmp_path, caplog):
+    rows = "".join(f"{n / 250:.3f},{a:.2f},{b:.2f}\n" for n, (a, b) in enumerate(noise(2000, 2)))
+    (tmp_path / "a.csv").write_text(
+        "time,C3,C4\n" + rows[:9005] + "\0" * 4096 + rows[13101:], "utf-8"
+    )
+    read = open_recording(tmp_path / "a.csv").read(0, 2000)[1:]
+    held = np.isfinite(read[0])
+    np.testing.assert_allclose(read[:, held], noise(2000, 2).T[:, held])
+    assert held.sum() > 1750
+    assert "has a hole" in caplog.text

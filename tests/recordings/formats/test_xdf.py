@@ -329,3 +329,17 @@ def test_an_old_session_is_known_by_how_we_wrote_it(tmp_path, uid, n_times):
     content = content.replace(opening, (b"<info>" + uid).ljust(len(opening)))
     (tmp_path / "old.xdf").write_bytes(content)
     assert open_recording(tmp_path / "old.xdf").n_times == n_times
+
+
+@pytest.mark.parametrize("size", [10, 2000])
+@pytest.mark.parametrize("fill", [b"\0", b"\xff"])
+@pytest.mark.parametrize("start", range(15_000, 15_170, 23))
+def test_a_hole_costs_only_its_own_samples_even_without_boundaries(path, caplog, size, fill, start):
+    xdf = Xdf()
+    xdf.samples(xdf.stream("amp", "EEG", 2, 200, "f4"), STAMPS, DATA, size)
+    xdf.content[start : start + 4096] = fill * 4096
+    read = everything(open_recording(xdf.save(path)))
+    held = np.isfinite(read[0])
+    assert_array_equal(read[:, held], DATA[:, held])
+    assert held.sum() > 2000 - 4096 / 17 - 22
+    assert "damaged" in caplog.text

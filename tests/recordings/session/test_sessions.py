@@ -17,12 +17,17 @@ from support.fed import DATA, EAGER, SUBJECT, assert_detect_repeats, fed_run
 from support.live import Client, Command, live_run, playing, unique_name, wait_until
 from support.reference import read_tsv
 
+from rtcomplexity._core.layout import Layout
 from rtcomplexity._detection.pipeline import Pipeline
 from rtcomplexity._detection.settings import load_settings
 from rtcomplexity._live import messages
+from rtcomplexity._recordings.finding import find_recordings
 from rtcomplexity._recordings.reading import open_recording
+from rtcomplexity._recordings.session.files import Identity
 from rtcomplexity._recordings.session.reader import find_part
 from rtcomplexity._recordings.session.spool import GrowingFile
+from rtcomplexity._recordings.session.writer import SessionWriter
+from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._recordings.simulation.subject import simulate
 
 
@@ -44,8 +49,8 @@ def test_a_session_holds_everything_and_detect_repeats_it(cli, tmp_path):
         live.wait_for_samples(SUBJECT.n_times - 500)
 
     saved = streams_of(session)
-    expected = np.delete((DATA * 40).round(), range(7500, 8000), axis=1)
-    assert saved[name]["time_series"].dtype == np.int32
+    expected = (DATA * 40).round()
+    expected[:, 7500:8000] = np.nan
     np.testing.assert_array_equal(saved[name]["time_series"].T, expected)
     origin = saved[name]["time_stamps"][0]
     own = saved[f"{live.prefix}-events"]["time_stamps"] - origin
@@ -312,3 +317,65 @@ def test_macos_is_asked_to_flush_the_drive_itself(tmp_path, monkeypatch):
         file.sync()
     file.close()
     assert calls == [51]
+
+
+def recorded(folder, *stretches):
+    """Save a session of stretches of so many seconds, of which every second one is lost."""
+    with fed_run(out=folder) as live:
+        for number, seconds in enumerate(stretches):
+            live.feed(seconds, lost=bool(number % 2))
+    return live
+
+
+def test_other_programs_keep_the_rate_across_a_loss_and_find_footers(tmp_path):
+    recorded(tmp_path, 10, 1.5, 10)
+    streams, _ = pyxdf.load_xdf(tmp_path / "recording.xdf")
+    assert streams[0]["info"]["effective_srate"] == pytest.approx(250)
+    np.testing.assert_array_equal(streams[0]["time_series"].T, saved_samples(tmp_path))
+    assert np.flatnonzero(np.isnan(saved_samples(tmp_path)[0])).tolist() == [*range(2500, 2875)]
+    for stream in streams:
+        assert stream["footer"]["info"]["sample_count"] == [str(len(stream["time_stamps"]))]
+
+
+def test_a_loss_too_long_to_fill_keeps_its_length(tmp_path, monkeypatch):
+    monkeypatch.setattr("rtcomplexity._recordings.session.xdf_writer._MOST_FILLED_BYTES", 60_000)
+    recorded(tmp_path, 4, 2, 4)
+    assert len(streams_of(tmp_path)["amplifier"]["time_stamps"]) < 2500
+    np.testing.assert_array_equal(saved_samples(tmp_path)[:, 1500:], DATA[:, 1500:2500])
+
+
+def test_a_channel_without_a_label_has_a_number_for_other_programs_only(tmp_path):
+    layout, session = Layout(250.0, ("", "2"), ("", ""), ("", "µV")), SessionWriter(tmp_path)
+    part = session.begin_part(Source("amp", layout, DATA.dtype, False), "bci", 0.0, Identity())
+    part.xdf.add_samples(DATA[:2, :500].T, np.arange(500) / 250)
+    session.note_first_samples()
+    session.close()
+    first, second = streams_of(tmp_path)["amp"]["info"]["desc"][0]["channels"][0]["channel"]
+    assert (first["label"], "type" in first, second["unit"]) == (["1"], False, ["microvolts"])
+    assert open_recording(tmp_path).layout.ch_names == ("", "2")
+
+
+def test_a_hole_anywhere_costs_only_its_own_samples(tmp_path, caplog):
+    recorded(tmp_path, 4)
+    path = tmp_path / "recording.xdf"
+    content = path.read_bytes()
+    for start in range(4096, len(content) - 16384, 4096):
+        caplog.clear()
+        path.write_bytes(content[:start] + bytes(4096) + content[start + 4096 :])
+        saved = saved_samples(tmp_path)
+        held = np.isfinite(saved[0])
+        np.testing.assert_array_equal(saved[:, held], DATA[:, :1000][:, held])
+        assert (held.sum() > 920, "damaged" in caplog.text) == (True, True)
+
+
+def test_a_calibrations_folder_is_a_session_of_its_blocks(cli, tmp_path):
+    folder = tmp_path / "calibration"
+    recorded(folder / "rest-1", 6)
+    recorded(folder / "movement-1", 8)
+    (folder / "model.recordings").write_text("[]", "utf-8")
+    np.testing.assert_array_equal(saved_samples(folder), np.c_[DATA[:, :1500], DATA[:, :2000]])
+    assert [path.name for path in find_recordings([folder])] == ["movement-1", "rest-1"]
+    assert cli("detect", folder, "--out", tmp_path / "out").exit_code == 0
+    again = read_tsv(tmp_path / "out" / "movement-1" / "events.tsv")["emitted"]
+    np.testing.assert_array_equal(again, read_tsv(folder / "movement-1" / "events.tsv")["emitted"])
+    assert "run-2" in cli("export", folder, "--bids", tmp_path / "bids", "--subject", "1").stdout

@@ -68,6 +68,13 @@ def test_an_input_that_carries_only_the_amplifiers_noise_is_flat():
     assert (between(condition(data)[1].flags, 1.1)[:, 3] & (FLAT | NOISY)).all()
 
 
+@pytest.mark.parametrize("n_floating", [4, 6])
+def test_sound_eeg_is_not_flat_beside_many_inputs_that_float(n_floating):
+    data = np.random.default_rng(0).normal(0, 6, (8, 3750))
+    data[-n_floating:] *= 35
+    assert not condition(data)[1].flags[:, :2].any()
+
+
 def test_drift_a_pop_and_unrelated_channels_are_not_noise():
     data = cap(9, 40)
     times = times_of(data)

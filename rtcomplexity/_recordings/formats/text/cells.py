@@ -1,15 +1,18 @@
 """The cells of a text table, and small tables with named columns, as spreadsheets leave them."""
 
 import csv
+import logging
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.limits import MAX_EVENTS_BYTES
 from rtcomplexity._core.text import read_lines
+
+logger = logging.getLogger(__name__)
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -117,7 +120,17 @@ class NamedRows(NamedTuple):
     rows: list[tuple[int, dict[str, str]]]
 
 
-def read_named_rows(path: Path, key: str, used: Collection[str]) -> NamedRows | None:
+def refuse(problem: str) -> None:
+    raise InputError(problem)
+
+
+def leave_out(problem: str) -> None:
+    logger.warning(f"{problem} Until then that row is left out.")
+
+
+def read_named_rows(
+    path: Path, key: str, used: Collection[str], on_bad_row: Callable[[str], None] = refuse
+) -> NamedRows | None:
     """Return the table whose header has a column that matches `key`, if there is one.
 
     The columns in `used` must not be repeated.
@@ -128,7 +141,18 @@ def read_named_rows(path: Path, key: str, used: Collection[str]) -> NamedRows | 
     n_above, delimiter, names = header
     if repeated := [name for name in used if names.count(name) > 1]:
         raise InputError(f"{path} has more than one column '{repeated[0]}'. Remove or rename one.")
-    return NamedRows(delimiter, names, list(_rows(path, lines, n_above + 1, delimiter, names)))
+    rows = []
+    for line, row in _rows(path, lines, n_above + 1, delimiter):
+        if len(row) > len(names):
+            on_bad_row(
+                f"Line {line} of {path} has {len(row)} cells, but the header names {len(names)} "
+                "columns. Put a cell that holds the separator in double quotes."
+            )
+        elif "\0" in "".join(row):
+            on_bad_row(f"Line {line} of {path} has a hole in it. Restore the file.")
+        else:
+            rows.append((line, dict(zip(names, row, strict=False))))
+    return NamedRows(delimiter, names, rows)
 
 
 def _find_header(lines: list[str], key: str) -> tuple[int, str, list[str]] | None:
@@ -147,9 +171,9 @@ def _find_header(lines: list[str], key: str) -> tuple[int, str, list[str]] | Non
 
 
 def _rows(
-    path: Path, lines: list[str], start: int, delimiter: str, names: list[str]
-) -> Iterator[tuple[int, dict[str, str]]]:
-    """Yield the line number and the cells, by column, of each row that holds anything."""
+    path: Path, lines: list[str], start: int, delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the cells of each row that holds anything."""
     body = [line.lstrip() if delimiter == SPACES else line for line in lines[start:]]
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
     read_so_far = 0
@@ -160,12 +184,7 @@ def _rows(
                 continue
             if any(delimiter in cell.partition("\n")[2] for cell in row):
                 raise InputError(f"Line {line} of {path} opens a quote and does not close it.")
-            if len(row) > len(names):
-                raise InputError(
-                    f"Line {line} of {path} has {len(row)} cells, but the header names "
-                    f"{len(names)} columns. Put a cell that holds the separator in double quotes."
-                )
-            yield line, dict(zip(names, row, strict=False))
+            yield line, row
     except csv.Error as error:
         raise InputError(
             f"Cannot read line {start + reader.line_num} of {path}: {error}."

@@ -2,16 +2,19 @@
 
 import logging
 import re
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from rtcomplexity._core.channels import is_electrode
 from rtcomplexity._core.channels.behaviour import is_counter, rises
+from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.markers import code_label
 from rtcomplexity._recordings.formats.text import cells
 from rtcomplexity._recordings.formats.text.shape import counts_up
 from rtcomplexity._recordings.formats.text.table import Column, RowEvent, SampleTable, is_unix_time
-from rtcomplexity._recordings.formats.triggers import code_label
-from rtcomplexity._recordings.recording import MICROVOLTS
+from rtcomplexity._recordings.recording import MICROVOLTS, microvolts_in
 
 logger = logging.getLogger(__name__)
 
@@ -26,16 +29,36 @@ _BOARDS_WITH_OLD_FILES = (22, 30)
 _UNICORN, _UNICORN_COUNTER = 17, 15
 
 _UNICORN_RATE = 250.0
-_DECLARED_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sfreq|srate|fs)\b\s*(?:[(\[]hz[)\]])?[\s:=,;\"]*"
-    r"(?:eeg_)?(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(k?)",
-    re.IGNORECASE,
+_RATE_NAME = (
+    r"(?:eeg[ _]?)?(?:sampl(?:e|ing)[ _-]?(?:rate|freq[a-z]*)|sfreq|srate|fs|abtast[a-z]+"
+    r"|samples[ _]?(?:per[ _]?|/)s(?:ec(?:ond)?)?|fr[ée]quence d.[ée]chantillonnage)"
+)
+_NUMBER = r"(?P<number>\d+(?:,\d{3}(?=\s*hz))?(?:\.\d+|,\d\d?(?!\d))?(?:e[+-]?\d+)?)(?![.,]?\d)"
+# A name, perhaps its unit, a number, and perhaps its unit. The first that is found counts.
+_STATED_RATES = [
+    re.compile(
+        rf"(?<![a-z]){name}[\s_]*(?:in[ _])?[(\[]?(?P<before>{unit})?[)\]]?[\s:=,;\"']*(?:eeg_)?"
+        rf"{_NUMBER}\s*(?P<after>{unit}){'?' * is_optional}",
+        re.IGNORECASE,
+    )
+    for name, unit, is_optional in (
+        (_RATE_NAME, "k?hz", True),
+        (r"sampl(?:e|ing)[ _-]?(?:interval|period)", r"[muµμ]?s(?:ec)?(?![a-z])", True),
+        (r"(?:(?<=\n)|^)\W*(?:rate|frequency|sr|sampled at)", "k?hz", False),
+    )
+]
+_STATED_UNIT = re.compile(
+    r"^\W*(?:(?:eeg|data|signal|amplitude)[ _]?)?units?[\s:=,;\"]+([^,;\"\t\n]+)[,;\"\s]*$",
+    re.IGNORECASE | re.MULTILINE,
 )
 
 
 def apply_device_conventions(name: str, table: SampleTable) -> None:
     """Name and type the columns of an export that we recognise."""
     by_name = {column.name.lower().replace("_", " "): column for column in table.columns}
+    table.stated_rate = table.stated_rate or stated_rate(table.preamble)
+    if (unit := _STATED_UNIT.search(table.preamble)) and microvolts_in(unit[1]):
+        table.stated_unit = unit[1]
     if "openbci" in table.preamble.lower():
         _openbci(table)
     elif "eeg.counter" in by_name or {"counter", "interpolated"} <= by_name.keys():
@@ -47,7 +70,8 @@ def apply_device_conventions(name: str, table: SampleTable) -> None:
         _take_mind_monitor_events(table, by_name)
     elif {"event id", "event date"} <= by_name.keys():
         _take_openvibe_events(table, by_name)
-    elif rate := by_name.get("sampling rate"):  # OpenViBE 1 fills it in the first row only
+    elif rate := _rate_column(table):
+        # OpenViBE 1 fills it in the first row only.
         table.stated_rate = float(rate.values[0]) if rate.values[0] > 0 else None
         table.columns = [column for column in table.columns if column is not rate]
     elif {"battery level", "validation indicator"} <= by_name.keys():
@@ -57,11 +81,37 @@ def apply_device_conventions(name: str, table: SampleTable) -> None:
         _name_brainflow_columns(name, table)
 
 
-def declared_rate(table: SampleTable) -> float | None:
-    """Return the rate that the lines above the table state, as OpenBCI's and Emotiv's do."""
-    if table.stated_rate or not (match := _DECLARED_RATE.search(table.preamble)):
-        return table.stated_rate
-    return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
+def stated_rate(text: str) -> float | None:
+    """Return the rate that the lines above a table state, as OpenBCI's and Emotiv's do."""
+    if not (match := next(filter(None, (rate.search(text) for rate in _STATED_RATES)), None)):
+        return None
+    number = float(re.sub(r",(?=\d{3})", "", match["number"]).replace(",", "."))
+    unit = (match["after"] or match["before"] or "").casefold()
+    if match.re is not _STATED_RATES[1]:
+        return number * (1000 if unit == "khz" else 1)
+    ticks = {"s": 1, "m": 1e3, "u": 1e6, "μ": 1e6}.get(unit[:1])
+    return ticks / number if ticks and number else None
+
+
+def apply_mentalab_settings(path: Path, table: SampleTable) -> None:
+    """Mentalab keeps the rate and the unit of ``NAME_ExG.csv`` in ``NAME_Meta.csv``."""
+    settings = path.with_name(path.name.replace("_ExG", "_Meta"))
+    if settings == path or not settings.is_file():
+        return
+    with suppress(InputError):  # the stamps give the rate too
+        found = cells.read_named_rows(settings, "sr", ())
+        for _, row in found.rows[:1] if found else ():
+            table.stated_rate = stated_rate(f"fs={row.get('sr')}")
+            table.stated_unit = row.get("exgunits", "")
+
+
+def _rate_column(table: SampleTable) -> Column | None:
+    for column in table.columns:
+        if re.fullmatch(rf"{_RATE_NAME}[ _(]*(hz)?\)?", column.name, re.IGNORECASE):
+            held = column.values[np.isfinite(column.values)]
+            if len(column.values) and (held == column.values[0]).all():
+                return column
+    return None
 
 
 def _openbci(table: SampleTable) -> None:

@@ -57,6 +57,11 @@ def find_shape(name: str, lines: Sequence[str]) -> Shape:
     while first and _is_event_row(cells.split(lines[first - 1], delimiter), contents):
         first -= 1
     n_required = min(map(len, typical[:-1] or typical))  # the last may be cut off
+    if first and len(contents) == (n_named := len(rows[first - 1])) + 1:
+        # Rows that are as wide as the header at first, or now and then, show that it is right.
+        usual = next((row for row in rows[first:-1] if len(row) == n_named), [])
+        if all(has_late_marker(row, usual) for row in typical if len(row) > n_named):
+            contents, n_required = contents[:-1], min(n_required, n_named)
     names, n_header_rows = _find_header(name, rows[:first], n_required)
     width = max(len(names), len(contents))
     blanks: list[Content] = ["blank"] * (width - len(contents))
@@ -115,6 +120,17 @@ def _is_units(row: Sequence[str]) -> bool:
         for cell in filled
     ]
     return any(is_unit) and 2 * sum(is_unit) >= len(filled)
+
+
+def has_late_marker(row: Sequence[str], usual: Sequence[str]) -> bool:
+    """Tell a row that has a marker after the cells of a `usual` one, as muse-lsl's can.
+
+    A number that was split at a comma would move a fraction or a whole number out of its place.
+    """
+    if len(row) <= len(usual) or len(row := cells.trimmed(row)) != len(usual) + 1 or not usual:
+        return False
+    is_code = re.fullmatch(r"-?\d{1,5}(\.0)?", row[-1]) or not cells.is_number(row[-1])
+    return bool(is_code) and all(re.search(r"\d[.,]\d", cell) for cell in (row[-2], usual[-1]))
 
 
 def _too_wide(name: str) -> InputError:

@@ -25,7 +25,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.limits import MAX_TEXT_RECORDING_BYTES
 from rtcomplexity._core.text import read_lines
 from rtcomplexity._recordings.formats.text import cells
-from rtcomplexity._recordings.formats.text.shape import Content, Shape, find_shape
+from rtcomplexity._recordings.formats.text.shape import Content, Shape, find_shape, has_late_marker
 from rtcomplexity._recordings.recording import microvolts_in
 
 logger = logging.getLogger(__name__)
@@ -38,7 +38,9 @@ _Row = tuple[int, list[str]]  # the number of its line, and its cells
 
 TIME = "time"
 
-_UNIT = re.compile(r"(.*?)(?:\s*[(\[]([^()\[\]]+)[)\]]|[\s_]([uµμm]V))", re.IGNORECASE)
+_UNIT = re.compile(
+    r"(.*?)(?:\s*[(\[]([^()\[\]]+)[)\]]|(?:\s+in)?[\s_/]+(\w*V(?:olts?)?))", re.IGNORECASE
+)
 _TIME_NAME = re.compile(r"time|stamp|^(t|ts|s|secs?|seconds|ms|millis\w*|zeit|temps)(\W|_[a-z]|$)")
 _INTERVAL_NAME = re.compile(r"delta|diff|interval|reaction|response")
 
@@ -67,7 +69,8 @@ class SampleTable:
     columns: list[Column]
     has_header: bool
     board_rate: float | None = None  # the device's usual rate, if we recognise it
-    stated_rate: float | None = None  # if the file gives it elsewhere than in the preamble
+    stated_rate: float | None = None
+    stated_unit: str = ""  # of the EEG columns that name none themselves
     events: list[RowEvent] = field(default_factory=list)
 
     def keep_rows(self, is_kept: Bools) -> None:
@@ -87,6 +90,7 @@ def read_table(path: Path) -> SampleTable:
         Column(name, content, np.empty(0))
         for name, content in zip(names, shape.contents, strict=True)
     ]
+    columns.append(late := Column("Marker", "blank", np.empty(0), kind="stim"))
     stores = [array("d") for _ in columns]
     rows = _whole_rows(path.name, chain(head[shape.n_lines_above :], lines), shape)
     while block := list(islice(rows, _CELLS_PER_BLOCK // len(columns))):
@@ -100,6 +104,8 @@ def read_table(path: Path) -> SampleTable:
         column.values = np.frombuffer(store)
         if column.content == "blank":
             column.content = "words" if column.words else "numbers"
+    if not (late.words or np.isfinite(late.values).any()):
+        columns.pop()
     table = SampleTable(shape.preamble, columns, bool(shape.names))
     _drop_summary(path.name, table)
     return table
@@ -119,15 +125,27 @@ def _drop_summary(name: str, table: SampleTable) -> None:
 
 
 def _whole_rows(name: str, lines: Iterator[tuple[int, str]], shape: Shape) -> Iterator[_Row]:
-    """Yield rows of the table's width. Only the last may be too short, and it is dropped."""
-    width, short = len(shape.contents), None
+    """Yield rows of the table's width, and one cell more for a marker that the header lacks.
+
+    Only the last may be too short, and it is dropped.
+    """
+    width, short, usual = len(shape.contents), None, list[str]()
     for number, line in lines:
         if cells.is_comment(line):
+            continue
+        if "\0" in line:
+            logger.warning(
+                f"{name} is damaged: line {number} has a hole, and the rows that were there are "
+                "lost. Only time stamps can show how many they were."
+            )
             continue
         row = cells.split(line, shape.delimiter)
         if len(row) != width and "/" in row[-1] and cells.is_note(note := cells.trimmed(row)):
             # Mind Monitor writes its first notes before it knows how many columns there will be.
             row = [note[0], *[""] * (width - 2), note[-1]]
+        if not short and shape.names and has_late_marker(row, usual):
+            yield number, row[: width + 1]
+            continue
         if short or (len(row) > width and len(cells.trimmed(row)) > width):
             at, odd = short or (number, cells.trimmed(row))
             raise InputError(
@@ -138,7 +156,8 @@ def _whole_rows(name: str, lines: Iterator[tuple[int, str]], shape: Shape) -> It
         if len(row) < shape.n_required or is_cut:
             short = number, row
         else:
-            yield number, row if len(row) == width else (row + [""] * width)[:width]
+            usual = row if len(row) == width else (row + [""] * width)[:width]
+            yield number, [*usual, ""]
     if short:
         logger.warning(f"{name} is cut off in line {short[0]}, which is left out.")
 

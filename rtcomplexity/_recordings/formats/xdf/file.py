@@ -5,7 +5,9 @@ format is described at https://github.com/sccn/xdf/wiki/Specifications.
 """
 
 import logging
+import math
 import mmap
+import re
 import struct
 from array import array
 from bisect import bisect_left, bisect_right
@@ -32,12 +34,18 @@ _SAMPLE_TYPES = {
     "int64": "<i8",
     "float32": "<f4",
     "double64": "<f8",
+    "float64": "<f8",
     "string": None,
 }
 
 # The tags of the chunks.
-FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 1, 2, 3, 4
-_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7)
+BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+# Our sessions number a channel that has no label, for other readers' sake, and say so with this.
+UNLABELLED = "unlabelled"
+_FIELD_TAGS = {"label": ("label", "name"), "unit": ("unit", "units")}
+# How a chunk begins: the width of its length, that length, and its tag.
+_CHUNK_START = re.compile(rb"(?=(?:\x01.|\x04.{4}|\x08.{8})[\x02-\x06]\x00)", re.DOTALL)
 _DAMAGE = (ValueError, LookupError, struct.error, ParseError)
 
 
@@ -51,18 +59,21 @@ class XdfStream:
         self.source_id = self._field("source_id")
         self.n_channels = int(self._field("channel_count"))
         self.sfreq = float(self._field("nominal_srate").replace(",", ".") or 0)
-        self.sample_type = _SAMPLE_TYPES[self._field("channel_format")]
+        self.sample_type = _SAMPLE_TYPES[self._field("channel_format").lower()]
         if self.n_channels < 1:
             raise ValueError("a stream without channels")
+        self._n_times = 0
         self.stamps = array("d")
         self.strings: list[list[str]] = []
         # How many samples came before it, when it was measured, and the offset.
         self.clock_offsets: list[tuple[int, float, float]] = []
+        self.breaks: list[int] = []  # the samples before which some may be lost to damage
+        self.first_stamp = math.nan  # as its footer says
         # For each chunk: its first sample, its place in the file and its size.
         self._firsts, self._places, self._sizes = array("q"), array("q"), array("q")
 
     def __len__(self) -> int:
-        return len(self.stamps)
+        return self._n_times
 
     @property
     def is_traces(self) -> bool:
@@ -79,11 +90,13 @@ class XdfStream:
 
     def channel_fields(self, name: str) -> tuple[str, ...]:
         """Return a field of each channel's description, which may be partial or too long."""
-        # Neuroelectrics puts the channels straight under desc, and calls a label its name.
+        # Neuroelectrics puts the channels straight under desc.
         channels = self.info.findall("desc/channels/channel") or self.info.findall("desc/channel")
+        tags = _FIELD_TAGS.get(name, (name,))
         found = [
-            (channel.findtext(name) or "").strip()
-            or (channel.findtext("name", "").strip() if name == "label" else "")
+            next(filter(None, (channel.findtext(tag, "").strip() for tag in tags)), "")
+            if name != "label" or channel.find(UNLABELLED) is None
+            else ""
             for channel in channels
         ]
         return tuple((found + [""] * self.n_channels)[: self.n_channels])
@@ -94,21 +107,29 @@ class XdfStream:
 
     def samples_before(self, place: int) -> int:
         """Return how many samples were written before a place in the file."""
-        chunk = bisect_right(self._places, place)
-        return self._firsts[chunk] if chunk < len(self._firsts) else len(self)
+        return self._end_of(bisect_right(self._places, place) - 1)
 
-    def add_chunk(self, content: bytes, place: int) -> None:
-        """Note a chunk of samples, keeping only its stamps and any strings."""
+    def _end_of(self, chunk: int) -> int:
+        return self._firsts[chunk + 1] if chunk + 1 < len(self._firsts) else len(self)
+
+    def add_chunk(self, content: bytes, place: int, *, is_torn: bool = False) -> None:
+        """Note a chunk of samples, keeping only its stamps and any strings.
+
+        `is_torn` says that a hole begins within it or just after, so its last sample is in doubt.
+        """
+        strings: list[list[str]] = []
         if self.sample_type:
-            stamps, _ = self._numbers(content)
+            stamps, _, breaks = self._numbers(content)
+            self.breaks += [len(self) + sample for sample in breaks]
         else:
             stamps, strings = self._strings(content)
-            self.strings += strings
-        if len(stamps):
+        if len(stamps := stamps[: len(stamps) - is_torn]):
+            self.strings += strings[: len(stamps)]
             self._firsts.append(len(self))
             self._places.append(place)
             self._sizes.append(len(content))
             self.stamps.frombytes(self._deduced(stamps).tobytes())
+            self._n_times += len(stamps)
 
     def read(self, start: int, stop: int) -> Floats:
         """Return numeric samples, shape (n_channels, stop - start)."""
@@ -117,9 +138,9 @@ class XdfStream:
         with self.path.open("rb") as file, np.errstate(invalid="ignore"):
             for chunk in chunks:
                 file.seek(self._places[chunk])
-                _, values = self._numbers(file.read(self._sizes[chunk]))
+                _, values, _ = self._numbers(file.read(self._sizes[chunk]))
                 first = self._firsts[chunk]
-                left, right = max(start, first), min(stop, first + len(values))
+                left, right = max(start, first), min(stop, self._end_of(chunk))
                 data[:, left - start : right - start] = values[left - first : right - first].T
         return data
 
@@ -133,25 +154,29 @@ class XdfStream:
         last = np.maximum.accumulate(np.where(absent, 0, index))
         return known[last] + (index - last) * (1 / self.sfreq if self.sfreq > 0 else 0.0)
 
-    def _numbers(self, content: bytes) -> tuple[Floats, NDArray[Any]]:
-        """Return the stamps and values of the whole samples in a chunk."""
+    def _numbers(self, content: bytes) -> tuple[Floats, NDArray[Any], list[int]]:
+        """Return the stamps and values of a chunk's whole samples, and where any are left out."""
         count, at = _read_length(content, 0)
         dtype = np.dtype(self.sample_type)
         width = dtype.itemsize * self.n_channels
-        octets = np.frombuffer(content, np.uint8)
         if len(content) - at == count * (9 + width) and count:  # every sample has its stamp
-            rows = octets[at:].reshape(count, -1)
-            return rows[:, 1:9].view("<f8")[:, 0], rows[:, 9:].view(dtype)
+            rows, breaks = np.frombuffer(content, np.uint8)[at:].reshape(count, -1), []
+            if not (is_sound := rows[:, 0] == 8).all():
+                is_sound[:-1] &= is_sound[1:].copy()  # the damage may have begun a sample earlier
+                rows, breaks = rows[is_sound], np.unique(np.cumsum(is_sound)[~is_sound]).tolist()
+            return rows[:, 1:9].view("<f8")[:, 0], rows[:, 9:].view(dtype), breaks
         stamps: list[float] = []
         values = []
         while len(stamps) < count and at + 1 + width <= len(content):
-            start = at + (9 if content[at] else 1)
-            if start + width > len(content):
+            if (start := at + 1 + {0: 0, 8: 8}[content[at]]) + width > len(content):
                 break
             stamps.append(struct.unpack_from("<d", content, at + 1)[0] if content[at] else np.nan)
             at = start + width
             values.append(content[start:at])
-        return np.array(stamps), np.frombuffer(b"".join(values), dtype).reshape(-1, self.n_channels)
+        if len(stamps) == count and at < len(content):
+            raise ValueError("the samples are out of step")
+        table = np.frombuffer(b"".join(values), dtype).reshape(-1, self.n_channels)
+        return np.array(stamps), table, []
 
     def _strings(self, content: bytes) -> tuple[Floats, list[list[str]]]:
         count, at = _read_length(content, 0)
@@ -200,14 +225,17 @@ def index_file(path: Path) -> XdfFile:
             try:
                 place = _take_chunk(file, place, size, path, xdf)
             except _DAMAGE:
-                resume = _after_next_boundary(file, place)
-                if resume is None:
+                if (resume := _next_chunk(file, place, xdf)) is None:
                     logger.warning(f"{path.name} is cut off, so it is read as far as it goes.")
                     break
                 skipped, place = skipped + resume - place, resume
-    if skipped:
+                for stream in xdf.streams:
+                    stream.breaks.append(len(stream))
+    if any(stream.breaks for stream in xdf.streams):
+        amount = f"{skipped} bytes" if skipped else "some samples"
         logger.warning(
-            f"{path.name} is damaged: {skipped} bytes could not be read and were skipped."
+            f"{path.name} is damaged: {amount} could not be read, and any markers among them are "
+            "lost. The rest is read."
         )
     return xdf
 
@@ -215,35 +243,55 @@ def index_file(path: Path) -> XdfFile:
 def _take_chunk(file: BinaryIO, place: int, size: int, path: Path, xdf: XdfFile) -> int:
     """Add the chunk at `place` to its stream, and return where the next one starts."""
     file.seek(place)
-    head = file.read(15)
-    length, at = _read_length(head, 0)
-    (tag,), key = struct.unpack_from("<H", head, at), head[at + 2 : at + 6]
-    start, end = place + at + 6, place + at + length
-    is_ours = tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET)
-    if length < (6 if is_ours else 2) or (end > size and _after_next_boundary(file, place)):
+    tag, key, start, end = _chunk_at(file.read(15), place)
+    if end > size and _next_chunk(file, place, xdf):
         raise ValueError("a wrong length")
-    if tag == FILE_HEADER and end <= size:
-        file.seek(place + at + 2)
-        xdf.header = file.read(length - 2)
+    file.seek(start)
+    content = file.read(max(min(end, size) - start, 0))
+    if tag == FILE_HEADER:
+        xdf.header = content
         with suppress(*_DAMAGE):  # the samples can be read without it
-            xdf.info = fromstring(xdf.header.decode("utf-8", "replace"))
-    elif is_ours:
-        streams = xdf.by_key
-        file.seek(start)
-        content = file.read(max(min(end, size) - start, 0))
-        if tag == STREAM_HEADER:
-            streams[key] = XdfStream(path, content)
-        elif tag == SAMPLES:
-            streams[key].add_chunk(content, start)
-        else:
-            measured_at, offset = struct.unpack("<dd", content)
-            streams[key].clock_offsets.append((len(streams[key]), measured_at, offset))
+            xdf.info = fromstring(content.decode("utf-8", "replace"))
+    elif tag == STREAM_HEADER:
+        xdf.by_key[key] = XdfStream(path, content)
+    elif tag == SAMPLES:
+        after = file.read(1)  # a hole is one byte repeated, and no chunk begins so
+        is_torn = after not in (b"", b"\1", b"\4", b"\10") and content.endswith(after)
+        xdf.by_key[key].add_chunk(content, start, is_torn=is_torn)
+    elif tag == CLOCK_OFFSET:
+        stream, (measured_at, offset) = xdf.by_key[key], struct.unpack("<dd", content)
+        stream.clock_offsets.append((len(stream), measured_at, offset))
+    elif tag == FOOTER:
+        with suppress(*_DAMAGE):
+            footer = fromstring(content.decode("utf-8", "replace"))
+            xdf.by_key[key].first_stamp = float(footer.findtext("first_timestamp", ""))
     if end > size:
         raise ValueError("the last chunk is cut off")
     return end
 
 
-def _after_next_boundary(file: BinaryIO, place: int) -> int | None:
+def _chunk_at(head: bytes, place: int) -> tuple[int, bytes, int, int]:
+    """Return a chunk's tag, its stream's key, and where its content starts and ends."""
+    length, at = _read_length(head, 0)
+    (tag,) = struct.unpack_from("<H", head, at)
+    n_before = 6 if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER) else 2
+    if length < n_before or not 0 < tag < 256:
+        raise ValueError("no chunk")
+    return tag, head[at + 2 : at + n_before], place + at + n_before, place + at + length
+
+
+def _next_chunk(file: BinaryIO, place: int, xdf: XdfFile) -> int | None:
+    """Find the next whole chunk after damage. Not every program writes boundaries."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as view:
-        found = view.find(_BOUNDARY, place)
-    return found + len(_BOUNDARY) if found >= 0 else None
+        while match := _CHUNK_START.search(view, place + 1):
+            place = match.start()
+            with suppress(*_DAMAGE):
+                tag, key, start, end = _chunk_at(view[place : place + 15], place)
+                is_known = (
+                    key in xdf.by_key
+                    or view[start : start + 16] == BOUNDARY_MARK
+                    or (tag == STREAM_HEADER and view[start : start + 5] in (b"<?xml", b"<info"))
+                )
+                if is_known and (end == len(view) or _CHUNK_START.match(view, end)):
+                    return place
+    return None

@@ -1,20 +1,24 @@
 """Bringing the streams of an XDF file onto one clock, and their markers onto the EEG's grid."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._core.layout import MARKER_TYPE
-from rtcomplexity._recordings.formats.grid import Grid
-from rtcomplexity._recordings.formats.triggers import code_label, trigger_runs
+from rtcomplexity._core.markers import code_label, holds_markers, labels_by_channel
+from rtcomplexity._recordings.formats.grid import MarkerPlacer
+from rtcomplexity._recordings.formats.triggers import trigger_runs
 from rtcomplexity._recordings.formats.xdf.file import XdfStream
 from rtcomplexity._recordings.recording import Annotation
-from rtcomplexity._signal.time.stamps import SECONDS, Placement, Unit
+from rtcomplexity._signal.time.stamps import SECONDS, Unit
 
 logger = logging.getLogger(__name__)
+
+# An experiment may have a few codes such as 1.5, and a sensor has many.
+_MOST_FRACTIONS = 8
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -34,70 +38,16 @@ def add_clock_offsets(stream: XdfStream, stamps: Floats) -> None:
         between += np.where(is_early, before[2], after[2])
 
 
-class MarkerPlacer:
-    """Finds the places of markers on the grid, by the EEG's true times, which it takes over."""
-
-    def __init__(self, placement: Placement, grid: Grid, sfreq: float) -> None:
-        self._times, self._grid, self._sfreq = placement.times, grid, sfreq
-        np.fmax.accumulate(self._times, out=self._times)  # only jitter keeps them from being sorted
-        # The steps cut the EEG into stretches, and in each its clock is off by one amount.
-        self._edges = np.array([0, *(step.sample for step in placement.steps), len(self._times)])
-        self._errors = np.cumsum([0.0, *(step.seconds for step in placement.steps)])
-
-    @np.errstate(invalid="ignore", over="ignore")
-    def places(self, stamps: Floats, near: Sequence[int] | None) -> Floats:
-        """Return each marker's place, or NaN where no sample was taken at its time.
-
-        If the EEG's clock steps, that of the markers may step with it or go on steadily. The
-        reading wins that places the most markers, and then the one that puts them nearest to the
-        samples `near`, which were written beside them.
-        """
-        readings = [self._locate(stamps - error) for error in self._errors[[0, -1]]]
-        if len(self._errors) > 1:
-            steps_too = bool((np.diff(stamps) < -1).any())
-            readings.insert(0 if steps_too else 2, self._on_the_eegs_clock(stamps, near))
-        beside = np.array([self._grid.position(sample) for sample in near or ()])
-
-        def misfit(places: Floats) -> tuple[int, float]:
-            distance = float(np.nansum(np.abs(places - beside))) if near else 0.0
-            return int(np.isnan(places).sum()), distance
-
-        return min(readings, key=misfit)
-
-    def _on_the_eegs_clock(self, stamps: Floats, near: Sequence[int] | None) -> Floats:
-        """A clock that steps back shows some times twice, so the file's order has to choose."""
-        starts, ends = self._times[self._edges[:-1]], self._times[self._edges[1:] - 1]
-        moments, latest = np.full(len(stamps), np.nan), starts[0]
-        for marker, stamp in enumerate(stamps):
-            options = stamp - self._errors
-            options = options[(starts - 1 / self._sfreq <= options) & (options <= ends)]
-            if near and len(options):
-                moments[marker] = options[np.abs(options - self._times[near[marker]]).argmin()]
-            elif len(options):
-                moments[marker] = latest = options[(options >= latest).argmax()]
-        return self._locate(moments)
-
-    def _locate(self, moments: Floats) -> Floats:
-        times, period = self._times, 1 / self._sfreq
-        samples = (np.searchsorted(times, moments, "right") - 1).clip(min=0)
-        places = self._grid.positions(samples)
-        room = self._grid.positions((samples + 1).clip(max=len(times) - 1)) - places
-        places_after = np.rint(((moments - times[samples]) * self._sfreq).clip(0, room))
-        is_within = (times[0] - period <= moments) & (moments <= times[-1] + period)
-        return np.where(is_within & np.isfinite(moments), places + places_after, np.nan)
-
-
 def is_markers(stream: XdfStream) -> bool:
-    if stream.is_our_output:
-        return False
-    is_codes = not stream.sfreq and stream.n_channels == 1
-    return not stream.sample_type or is_codes or bool(MARKER_TYPE.search(stream.type))
+    return not stream.is_our_output and holds_markers(
+        stream.type, stream.sfreq, stream.n_channels, is_text=not stream.sample_type
+    )
 
 
 def annotations_of(
     stream: XdfStream, eeg: XdfStream, placer: MarkerPlacer, sfreq: float, eeg_unit: Unit
 ) -> list[Annotation]:
-    markers = [(sample, label) for sample, label in _labels(stream) if label]
+    markers = [(sample, marker) for sample, marker in _markers(stream) if marker.label]
     if not markers:
         return []
     samples = [sample for sample, _ in markers]
@@ -112,8 +62,8 @@ def annotations_of(
         places = placer.places(stamps[samples], near)
         if np.isfinite(places).any():
             return [
-                Annotation(place / sfreq, 0.0, label)
-                for place, (_, label) in zip(places.tolist(), markers, strict=True)
+                replace(marker, onset=place / sfreq)
+                for place, (_, marker) in zip(places.tolist(), markers, strict=True)
                 if np.isfinite(place)
             ]
     logger.warning(
@@ -123,15 +73,34 @@ def annotations_of(
     return []
 
 
-def _labels(stream: XdfStream) -> Iterator[tuple[int, str]]:
-    """Yield the index and the text of each marker."""
+def _markers(stream: XdfStream) -> Iterator[tuple[int, Annotation]]:
+    """Yield each marker with the index of its sample. Its onset is not yet known."""
+    names, sources = stream.channel_fields("label"), (stream.name,)
     if not stream.sample_type:
         for sample, strings in enumerate(stream.strings):
-            yield sample, ",".join(strings).strip(", \t\r\n\0")
-    elif len(stream) and stream.sfreq:  # a trigger line, which is 0 at rest
-        for line in stream.read(0, len(stream)):
+            yield sample, Annotation(0, 0.0, ",".join(strings).strip(", \t\r\n\0"), sources)
+        return
+    values = stream.read(0, len(stream)) if len(stream) else np.empty((0, 0))
+    if stream.sfreq:  # trigger lines, which are 0 at rest
+        for name, line in zip(names, values, strict=False):
+            own = (name,) if name and len(names) > 1 else sources
             for sample, _, code in trigger_runs([line]) or ():
-                yield sample, code_label(code)
-    elif len(stream):
-        for sample, codes in enumerate(stream.read(0, len(stream)).T):
-            yield sample, ",".join(map(code_label, codes))
+                yield sample, Annotation(0, 0.0, code_label(code), own)
+    elif _is_measured(stream, values):
+        logger.info(f"'{stream.name}' holds measurements, which are not read as events.")
+    else:
+        for sample, codes in enumerate(values.T.tolist()):
+            labels = labels_by_channel(codes, names, stream.type)
+            if labels is None:
+                text = ",".join(map(code_label, codes)) if np.isfinite(codes).any() else ""
+                labels = [(text, 0.0)]
+            held = tuple(name for name, code in zip(names, codes, strict=True) if name and code)
+            own = held if len(held) == 1 < len(names) else sources
+            for label, duration in labels:
+                yield sample, Annotation(0, duration, label, sources if own == (label,) else own)
+
+
+def _is_measured(stream: XdfStream, values: Floats) -> bool:
+    """Tell a stream that only passed for markers by its shape, and holds many fractions."""
+    is_declared = holds_markers(stream.type, 1.0, stream.n_channels, is_text=False)
+    return not is_declared and len(np.unique(values[values % 1 > 0])) > _MOST_FRACTIONS

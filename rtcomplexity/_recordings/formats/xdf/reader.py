@@ -11,10 +11,9 @@ from rtcomplexity._core.channels import channel_kind
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
-from rtcomplexity._recordings.formats.grid import Grid, check_rate, place_samples
+from rtcomplexity._recordings.formats.grid import Grid, MarkerPlacer, check_rate, place_samples
 from rtcomplexity._recordings.formats.xdf.file import XdfFile, XdfStream, index_file
 from rtcomplexity._recordings.formats.xdf.markers import (
-    MarkerPlacer,
     add_clock_offsets,
     annotations_of,
     is_markers,
@@ -146,6 +145,7 @@ def _session_placement(file: XdfFile, eeg: XdfStream, sfreq: float) -> Placement
         lost = dict(pauses_as_gaps(stamps, sfreq, *_VERSION_1_GAPS))
     else:
         return None
+    lost |= _lost_to_damage(eeg, sfreq)
     falls: Ints = np.flatnonzero(stamps[1:] < stamps[:-1]) + 1
     falls = falls[stamps[falls] < stamps[falls - 1] - TOLERANCE]
     steps = [Step(int(i), float(stamps[i] - stamps[i - 1] - 1 / sfreq)) for i in falls]
@@ -165,12 +165,33 @@ def _is_version_1(file: XdfFile) -> bool:
 
 
 def _recorded_gaps(file: XdfFile, eeg: XdfStream) -> dict[int, int]:
-    """Each record holds a number of samples, which were lost where it stands in the file."""
+    """Each record holds a number of samples, which were lost where it stands in the file.
+
+    Since version 3 a second number is 1 if rows of NaN already stand in for them.
+    """
     lost: dict[int, int] = {}
+    n_filled = 0
     for stream in file.streams:
         if stream.is_our_output and stream.type == "Gaps" and stream.sample_type and len(stream):
-            for record, count in enumerate(stream.read(0, len(stream))[0].tolist()):
+            for record, (count, *is_filled) in enumerate(stream.read(0, len(stream)).T.tolist()):
                 sample = eeg.samples_before(stream.place_of(record))
-                if sample and 0 < count < 1 << 31:
+                if not (sample and 0 < count < 1 << 31):
+                    continue
+                if any(is_filled):
+                    n_filled += round(count)
+                else:
                     lost[sample] = lost.get(sample, 0) + round(count)
+    if n_filled:
+        logger.warning(f"{eeg.path.name} has gaps, where {n_filled} samples were lost live.")
+    return lost
+
+
+def _lost_to_damage(eeg: XdfStream, sfreq: float) -> dict[int, int]:
+    """A session's stamps are true times, so they count what a hole took, however little."""
+    lost = {}
+    for sample in eeg.breaks:
+        if sample < len(eeg):
+            before = eeg.stamps[sample - 1] if sample else eeg.first_stamp - 1 / sfreq
+            if 1.5 / sfreq < (pause := eeg.stamps[sample] - before) < LONGEST_GAP:
+                lost[sample] = round(pause * sfreq) - 1
     return lost
