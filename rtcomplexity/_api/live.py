@@ -12,7 +12,7 @@ from rtcomplexity._core.errors import naming_arguments
 from rtcomplexity._detection.firing import Marker
 from rtcomplexity._detection.settings import Config
 from rtcomplexity._live.loopback import confine_this_process
-from rtcomplexity._live.options import DEFAULT_NAME, RunOptions, Timing
+from rtcomplexity._live.options import DEFAULT_NAME, Limits, RunOptions
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Inbox, Watchers
@@ -48,15 +48,25 @@ class LiveRun:
     markers : str or list of str
         The marker streams to save with it, or ``"all"``.
     name : str
-        The outlets are ``NAME-events`` and ``NAME-traces``. No other run may have this name.
+        The outlets are ``NAME-events``, ``-traces`` and ``-state``. No other run may have it.
     duration : float
         Seconds after which the run ends by itself.
     disarmed : bool
         Start disarmed: score and record, but send no marker and no trigger until `arm`.
     control : str
-        A marker stream whose ``arm``, ``disarm``, ``record`` and ``stop`` call those methods.
+        A marker stream whose ``arm``, ``disarm``, ``record``, ``end_recording`` and ``stop`` call
+        those methods.
     trigger : str or list of str
-        ``serial://PORT``, ``udp://HOST:PORT`` or ``osc://HOST:PORT/ADDRESS``, fired at each marker.
+        ``serial://PORT``, ``udp://HOST:PORT``, ``osc://HOST:PORT/ADDRESS`` or ``key://KEY``, fired
+        at each marker.
+    trigger_delay : float
+        Seconds from a movement's estimated onset to its triggers. By default they leave at once.
+    max_triggers : int
+        The run disarms for good once it has sent this many markers, with their triggers.
+    disarm_after : float
+        Seconds without EEG after which the run disarms. By default an outage does not.
+    codes : bool
+        Also publish each marker as an integer, on ``NAME-codes``.
     least_interval : float
         Seconds after a marker in which any other is withheld.
     blanking : float
@@ -98,9 +108,13 @@ class LiveRun:
         disarmed: bool = False,
         control: str | None = None,
         trigger: str | Sequence[str] = (),
-        least_interval: float = Timing.least_interval,
+        trigger_delay: float | None = None,
+        max_triggers: int | None = None,
+        disarm_after: float | None = None,
+        codes: bool = False,
+        least_interval: float = Limits.least_interval,
         blanking: float | None = None,
-        max_delay: float = Timing.max_delay,
+        max_delay: float = Limits.max_delay,
         emg: str | None = None,
         subject: str = "",
         session: str = "",
@@ -118,6 +132,10 @@ class LiveRun:
             disarmed=disarmed,
             control=control,
             triggers=_as_list(trigger),
+            trigger_delay=trigger_delay,
+            max_triggers=max_triggers,
+            disarm_after=disarm_after,
+            codes=codes,
             least_interval=least_interval,
             blanking=blanking,
             max_delay=max_delay,
@@ -149,7 +167,7 @@ class LiveRun:
     @property
     def armed(self) -> bool:
         """Whether markers are being sent. A run that has ended is not armed."""
-        return self._running().control.armed
+        return self._running().gate.armed
 
     def markers(self, timeout: float | None = None) -> Iterator[Marker]:
         """Yield each marker that was sent, at once and in order. Withheld ones are left out.
@@ -177,17 +195,17 @@ class LiveRun:
         Raises
         ------
         InputError
-            If the run cannot be armed, as when it has ended.
+            If the run cannot be armed, as when it has ended or reached `max_triggers`.
         """
         self._running().control.arm(_CAUSE)
 
     def disarm(self) -> None:
         """Send nothing from now on. Scoring and recording go on."""
-        self._running().control.disarm(_CAUSE)
+        self._running().gate.disarm(_CAUSE)
 
     @naming_arguments()
     def record(self, out: str | PathLike[str] | None = None) -> Path:
-        """Begin a recording, with every marker stream. It lasts until the run ends.
+        """Begin a recording, with every marker stream. It lasts until `end_recording`, or the end.
 
         Parameters
         ----------
@@ -201,6 +219,17 @@ class LiveRun:
         """
         return self._running().control.record(None if out is None else Path(out).absolute())
 
+    def end_recording(self) -> None:
+        """End every recording, and wait until it is saved. The run goes on, and may `record` again.
+
+        Raises
+        ------
+        OSError
+            If a recording could not be saved whole.
+        """
+        self._inbox.wait_until_closed(self._running().control.end_recording())
+        self._raise_losses()
+
     @naming_arguments()
     def stop(self) -> None:
         """End the run, and wait until everything is saved, as leaving the block does.
@@ -211,6 +240,9 @@ class LiveRun:
             If a recording could not be saved whole.
         """
         self._running().close()
+        self._raise_losses()
+
+    def _raise_losses(self) -> None:
         if problems := self._inbox.take_problems():
             raise OSError(" ".join(problems))
 

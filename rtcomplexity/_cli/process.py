@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 import click
 
@@ -107,8 +107,8 @@ def _explanation(error: str) -> str:
     )
 
 
-# Ctrl-C, a service manager, a closed terminal, and Ctrl-Break, where the system has them.
-_REQUESTS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+# Ctrl-C, a service manager, a closed terminal, Ctrl-\ and Ctrl-Break, where the system has them.
+_REQUESTS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 # Windows' CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT.
 _CONSOLE_ENDS = (2, 5, 6)
 
@@ -139,6 +139,22 @@ def one_interrupt() -> Iterator[None]:
             set_handler(handler, True)
             stack.callback(set_handler, handler, False)
         stack.callback(saved.set)
+        yield
+
+
+@contextmanager
+def suspending_within(pause: Callable[[], AbstractContextManager[None]]) -> Iterator[None]:
+    """Have Ctrl-Z suspend the process only inside `pause`, where the system has that key."""
+
+    def suspend(number: int, _frame: object) -> None:
+        with pause():
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)  # it returns when the process is continued
+            signal.signal(number, suspend)
+
+    with ExitStack() as stack:
+        if number := getattr(signal, "SIGTSTP", None):
+            stack.callback(signal.signal, number, signal.signal(number, suspend))
         yield
 
 

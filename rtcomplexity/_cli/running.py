@@ -14,7 +14,7 @@ from typing import TextIO
 import click
 
 from rtcomplexity._cli.console import printable, surviving
-from rtcomplexity._cli.process import answering_promptly, one_interrupt
+from rtcomplexity._cli.process import answering_promptly, one_interrupt, suspending_within
 from rtcomplexity._core.errors import listing
 from rtcomplexity._core.flags import describe
 from rtcomplexity._detection.model import Model
@@ -173,11 +173,12 @@ def run_live(
     if options.out:
         refuse_session_in(options.out)
     _check_labels(options.identity)
-    if not headless and (problem := display_problem()):
-        logger.warning("Running headless, since %s", problem)
-        headless = True
-    if options.triggers and not headless:
+    if options.triggers and not headless:  # also if the window cannot open after all
         options = replace(options, disarmed=True)
+    if not headless and (problem := display_problem()):
+        remedy = " To fire triggers with no window, give --headless." * bool(options.triggers)
+        logger.warning("Running headless, since %s%s", problem, remedy)
+        headless = True
     terminal = _StatusLine()
     mailbox = watchers.add(Mailbox(unwanted=(Signal, RawSignal, EmgEnvelope)))
 
@@ -191,6 +192,7 @@ def run_live(
             stack.callback(window.close)
         run = Runner(options, model, watchers, finder)
         stack.enter_context(one_interrupt())
+        stack.enter_context(suspending_within(run.gate.paused))
         stack.callback(terminal.erase)
         stack.callback(show_reports)
         stack.enter_context(_logging_to(watchers))
@@ -231,6 +233,8 @@ def _check_labels(identity: Identity) -> None:
 def _greet(options: RunOptions, headless: bool) -> None:
     stream = f"the stream '{options.stream}'" if options.stream else "an EEG stream"
     logger.info("Listening for %s. Markers go to %s-events. Ctrl-C stops.", stream, options.name)
+    if options.limits.trigger_delay is not None and headless and not options.triggers:
+        logger.warning("--trigger-delay does nothing without a --trigger. Markers leave at once.")
     if not options.disarmed:
         if options.triggers:
             logger.info("Armed: each marker fires %s.", listing(options.triggers))

@@ -151,6 +151,7 @@ class Pipeline:
         self.has_later_measures = bool(self._reader.meter.later_measures)
         self.decider = method = model.method.started(self._hops.ch_names)
         self._firing = FiringRule(method.firing, method.threshold, model.settings.label, method.hop)
+        self.onset_delay = 0.0  # seconds from the onset to the latest marker, as estimated then
 
     @property
     def threshold(self) -> float:
@@ -225,6 +226,7 @@ class Pipeline:
         marker, event = self._firing.step(hop.time, decision)
         sample = round(hop.time * self.layout.sfreq)
         if marker and on_marker:
+            self.onset_delay = self.decider.firing.peak_delay or decision.onset_delay
             on_marker(marker, sample)
         reading = reading or self._reader.read(stop)
         values = reading.values.copy()
@@ -274,13 +276,22 @@ class SwitchingPipeline:
         """The event that is still open, as it would be if the signal ended now."""
         return self._on_our_axis(self.current.pending_event)
 
+    @property
+    def is_fresh(self) -> bool:
+        """Whether the current pipeline has yet to see a sample."""
+        return self.position == self._start
+
+    @property
+    def n_still_blanked(self) -> int:
+        return max(0, self._blanked_until - self.position)
+
     def switch(self, pipeline: Pipeline) -> Event | None:
         """Give the coming samples to a new pipeline, and return the old one's open event."""
         event = self.finish()
         self.current, self._start = pipeline, self.position
         self._n_filled_earlier = self.n_filled
-        if self._blanked_until > self.position:
-            self.blank(self._blanked_until - self.position)
+        if self.n_still_blanked:
+            self.blank(self.n_still_blanked)
         return event
 
     def blank(self, n_times: int) -> None:

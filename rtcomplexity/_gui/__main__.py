@@ -4,11 +4,15 @@ import os
 import signal
 import sys
 
+_SIGN_OF_LIFE_MILLISECONDS = 500
+
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the run decides when to stop
     if hasattr(os, "nice"):
         os.nice(5)  # a marker matters more than a frame
+
+    from PyQt5.QtCore import QTimer
 
     from rtcomplexity._gui.live.watched_run import Pipes
     from rtcomplexity._gui.live.window import LiveWindow
@@ -23,6 +27,10 @@ def main() -> None:
     report_exceptions(window.notices.warn)
     window.follow(pipes, at_end=lambda: os._exit(0))
     window.open()
+    # From the event loop, so that the run hears it only while keys would be heard too.
+    sign_of_life = QTimer(window)
+    sign_of_life.timeout.connect(lambda: pipes.send(Ready()))
+    sign_of_life.start(_SIGN_OF_LIFE_MILLISECONDS)
     pipes.send(Ready())
     application.exec()
     pipes.send(Quit())

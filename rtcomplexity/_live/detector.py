@@ -9,16 +9,19 @@ from pathlib import Path
 import pylsl
 
 from rtcomplexity._core.errors import InputError, listing
+from rtcomplexity._core.flags import FLAT, MISSING, RAILED
 from rtcomplexity._detection.firing import Marker
 from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
 from rtcomplexity._live.input.inlet import Block
 from rtcomplexity._live.messages import ChooseTruth, DetectorChanged, Started, channel_names
+from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.truth import Truth
 from rtcomplexity._models.loading import fitted_to, following
 from rtcomplexity._recordings.session.files import LogEntry
 from rtcomplexity._recordings.session.xdf_writer import Source
+from rtcomplexity._signal.conditioning import Conditioned
 from rtcomplexity._signal.emg import with_emg
 
 logger = logging.getLogger(__name__)
@@ -44,7 +47,7 @@ class LiveDetector:
         # Seconds from a sample's time to its arrival when nothing is held up. It is infinite for a
         # replay that does not keep the clock's pace.
         self.usual_delay: float = earlier.usual_delay if earlier else 0.0
-        self._truth = truth
+        self._truth, self._is_dead = truth, False
         self._publisher, self._recorder = outputs.publisher, outputs.recorder
         self._gate, self._signals = outputs.gate, outputs.signals
         self._score_column = pipeline.model.method.column
@@ -76,13 +79,15 @@ class LiveDetector:
         samples, stamps = block
         if not len(stamps):
             return
-        if not lost:  # a recording's times count from its first sample, so that cannot be a gap
-            self._recorder.open_parts(self.source, self.pipelines)
-        start, deliveries = self.position, []
+        # A recording's times count from its first sample, so that cannot be a gap.
+        if self._recorder.needs_part and not lost:
+            self._open_parts()
+        self._blank()
+        start = self.position
 
         def send(marker: Marker, sample: int) -> None:
-            stamp = stamps.item(sample - start)
-            deliveries.append(self._publisher.send_marker(marker, stamp, self.usual_delay))
+            stamp, onset_delay = stamps.item(sample - start), self.pipelines.current.onset_delay
+            self._publisher.send_marker(marker, stamp, self.usual_delay, onset_delay)
 
         try:
             hops, conditioned = self.pipelines.push(samples.T, send)
@@ -91,23 +96,10 @@ class LiveDetector:
         finally:  # the samples on which a user's decider fails are those needed to mend it
             self._record(block, lost)
         self.last_stamp = stamps.item(-1)
-        if "sent" in deliveries:
-            self.blank()
+        self._blank()
+        self._report_signal(conditioned, len(stamps))
         self._truth.add_samples(samples, start)
         self._signals.show(conditioned, None if lost else samples)
-
-    def blank(self) -> None:
-        """Ignore the EEG for the blanking time from now, and so also what is still on its way."""
-        seconds = self._gate.blanking
-        if not (seconds and self.position):
-            return
-        if math.isfinite(self.usual_delay):
-            seconds += max(0.0, pylsl.local_clock() - self.last_stamp)
-        n_times, time = math.ceil(seconds * self.pipelines.sfreq), self.pipelines.time
-        self.pipelines.blank(n_times)
-        self._recorder.add_entry(
-            LogEntry(time, n_times / self.pipelines.sfreq, "blanked", "stimulus")
-        )
 
     def switch(self, pipeline: Pipeline) -> None:
         """Go on with another pipeline, in the same parts of the recordings if it fits them."""
@@ -124,6 +116,34 @@ class LiveDetector:
     def finish(self) -> None:
         self._publisher.end_detector(self.pipelines.finish())
         self._recorder.end_parts()
+
+    def _open_parts(self) -> None:
+        """The detector starts afresh, so that it knows nothing which the recording lacks."""
+        if not self.pipelines.is_fresh:
+            current = self.pipelines.current
+            fresh = Pipeline(current.layout, current.model)
+            fresh.threshold = current.threshold
+            self.switch(fresh)
+            logger.info("The detector starts afresh with the recording, and needs some seconds.")
+        self._recorder.open_parts(self.source, self.pipelines)
+
+    def _blank(self) -> None:
+        """After a stimulus, ignore the EEG from now on, and so also what is still on its way."""
+        if not ((seconds := self._gate.take_blanking()) and self.position):
+            return
+        if math.isfinite(self.usual_delay):
+            seconds += max(0.0, pylsl.local_clock() - self.last_stamp)
+        n_times, time = math.ceil(seconds * self.pipelines.sfreq), self.pipelines.time
+        self.pipelines.blank(n_times)
+        self._recorder.add_entry(
+            LogEntry(time, n_times / self.pipelines.sfreq, "blanked", "stimulus")
+        )
+
+    def _report_signal(self, conditioned: Conditioned, n_times: int) -> None:
+        if len(conditioned.flags):
+            self._is_dead = bool((conditioned.flags[-1] & (MISSING | FLAT | RAILED)).all())
+        with self._gate.interlock() as interlock:
+            interlock.hear_eeg(n_times / self.pipelines.sfreq, is_dead=self._is_dead)
 
     def _pass_on(self, hop: HopResult, stamp: float) -> None:
         self._publisher.send_hop(self.pipelines.current, hop, stamp)
@@ -216,10 +236,6 @@ class DetectorHost:
             for part in self._outputs.recorder.parts:
                 part.add_threshold(self.detector.pipelines.time, value)
 
-    def blank(self) -> None:
-        if self.detector:
-            self.detector.blank()
-
     def stop_recording(self, folder: Path) -> None:
         open_event = self.detector.pipelines.pending_event if self.detector else None
         self._outputs.publisher.stop_recording(folder, open_event)
@@ -234,13 +250,13 @@ class DetectorHost:
     def _change(self, model: Model, keeps_threshold: bool) -> None:
         if detector := self.detector:
             pipeline, started = self._prepare(detector.source, model, keeps_threshold)
-            self._outputs.gate.disarm_if_triggering("a change of detector")
+            self._outputs.gate.report(Cause.DETECTOR_CHANGED)
             detector.switch(pipeline)
             self.truth.restart_tally()
             _describe(pipeline, started)
             self._outputs.watchers.post(DetectorChanged(detector.pipelines.time, started))
         self.model = model
-        self._outputs.outlets.fit_traces(model)
+        self._outputs.outlets.fit_to(model)
 
     def _prepare(
         self, source: Source, model: Model, keeps_threshold: bool

@@ -256,10 +256,22 @@ class Status:
     n_withheld: int  # of `n_events`
 
     armed: bool
+    disarmed_by: str  # the cause, as in `ArmingChanged`; "" while armed
+    cannot_arm: str  # why not, in a sentence; "" if it can
+    cautions: list[str]  # what to ask about before arming; none without a trigger
+    control_connected: bool
+    n_words: int  # that the control stream has sent
+
     triggers: dict[str, str]  # by URL, its problem or ""
-    n_triggers: int  # how often they have fired
-    least_interval: float  # in seconds, as `SetTriggers`
-    blanking: float  # after a trigger, whether one is set yet or not
+    trigger_keys: list[str]  # those that the triggers press, as pynput names them
+    n_triggers: int  # how often they have fired, tests included
+    n_stimuli: int  # what `max_triggers` is held against
+    # As in `SetTriggers`. They are those of a run with a trigger, whether one is set yet or not.
+    least_interval: float
+    blanking: float
+    max_triggers: int | None
+    disarm_after: float
+    trigger_delay: float | None
 
     recordings: list[str]  # the folders being written
     recorded_seconds: dict[str, float]  # by folder
@@ -322,7 +334,7 @@ Report = (
 
 @dataclass(frozen=True)
 class Ready:
-    """The window is open."""
+    """The window is open, and Esc would work. It is repeated; 3 s without one disarms."""
 
 
 @dataclass(frozen=True)
@@ -374,6 +386,9 @@ class SetTriggers:
     urls: list[str]
     least_interval: float  # seconds from one marker that is sent to the next
     blanking: float  # seconds of EEG that the detector ignores after a trigger
+    max_triggers: int | None = None  # in the whole run
+    disarm_after: float | None = None  # seconds of outage; infinity for never, None for the default
+    trigger_delay: float | None = None  # seconds from the estimated onset; None for at once
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """What the user says about a live run, apart from its detector."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,27 +11,32 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.session.files import Identity
 
 DEFAULT_NAME = "rtcomplexity"
-# Seconds: enough for a single stimulus or a short train, and for an amplifier to recover.
-TRIGGER_BLANKING = 0.5
 _LARGEST = 1e9  # of any number here, well within what the system's timers take
 
 
 @dataclass(frozen=True)
-class Timing:
-    """When a marker may leave, and what follows it. All are in seconds."""
+class Limits:
+    """When a marker or a stimulus may leave, and what follows it. Times are in seconds."""
 
     max_delay: float = 1.0  # beyond the stream's usual delay
-    least_interval: float = 0.0  # since the last marker that was sent
-    blanking: float | None = None  # by default `TRIGGER_BLANKING` with a trigger, and else none
+    least_interval: float = 0.0  # since the last marker that was sent, and the last stimulus
+    blanking: float | None = None  # by default some with a trigger, and else none
+    max_triggers: int | None = None  # in the whole run
+    disarm_after: float | None = None  # of outage; by default only with a trigger and a window
+    trigger_delay: float | None = None  # from the estimated onset; by default a stimulus is at once
 
     def __post_init__(self) -> None:
         _check_number("--max-delay", self.max_delay)
         _check_number("--least-interval", self.least_interval, may_be_zero=True)
-        if self.blanking is not None:
-            _check_number("--blanking", self.blanking, may_be_zero=True)
-
-    def seconds_blanked(self, *, has_trigger: bool) -> float:
-        return TRIGGER_BLANKING * has_trigger if self.blanking is None else self.blanking
+        for flag, value in (("--blanking", self.blanking), ("--trigger-delay", self.trigger_delay)):
+            if value is not None:
+                _check_number(flag, value, may_be_zero=True)
+        if self.disarm_after not in (None, math.inf):
+            _check_number("--disarm-after", self.disarm_after)
+        if (most := self.max_triggers) is not None and not (
+            isinstance(most, Integral) and most > 0
+        ):
+            raise InputError(f"--max-triggers must be a whole number above 0, not {most!r}.")
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,8 @@ class RunOptions:
     disarmed: bool = False
     control: str | None = None
     triggers: Sequence[str] = ()
-    timing: Timing = field(default_factory=Timing)
+    limits: Limits = field(default_factory=Limits)
+    codes: bool = False
     emg: str | None = None
     identity: Identity = field(default_factory=Identity)
     is_demo: bool = False
@@ -61,10 +68,10 @@ class RunOptions:
 
     @classmethod
     def of(cls, **named: Any) -> Self:
-        """Take the fields of `Timing` and `Identity` among the others, as users give them."""
-        timing = Timing(**{each.name: named.pop(each.name) for each in fields(Timing)})
+        """Take the fields of `Limits` and `Identity` among the others, as users give them."""
+        limits = Limits(**{each.name: named.pop(each.name) for each in fields(Limits)})
         identity = Identity(*(str(named.pop(name)) for name in Identity._fields))
-        return cls(timing=timing, identity=identity, **named)
+        return cls(limits=limits, identity=identity, **named)
 
 
 def _check_number(flag: str, value: object, *, may_be_zero: bool = False) -> None:

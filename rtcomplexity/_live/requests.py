@@ -16,6 +16,7 @@ from rtcomplexity._live import messages
 from rtcomplexity._live.control import Control, Jobs, Journal
 from rtcomplexity._live.detector import DetectorHost
 from rtcomplexity._live.input.receiver import Selection
+from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.warm_up import warm_up
 from rtcomplexity._models.loading import choose_model
@@ -61,7 +62,8 @@ class Requests:
 
         match request:
             case messages.Ready():
-                pass
+                with gate.interlock() as interlock:
+                    interlock.hear_window()
             case messages.ChooseStream(uid):
                 self._selection.name = uid
             case messages.ChoosePair(pair):
@@ -78,9 +80,11 @@ class Requests:
                 else:
                     gate.disarm("window")
             case messages.SetCalibrating(calibrating):
-                if calibrating:
-                    gate.disarm("calibration")
-                in_turn(partial(gate.set_calibrating, calibrating))
+                if calibrating:  # at once, and again after any end of one that still waits
+                    gate.report(Cause.CALIBRATION)
+                in_turn(
+                    partial(gate.report if calibrating else gate.report_over, Cause.CALIBRATION)
+                )
             case messages.SetTriggers():
                 in_turn(partial(self._set_triggers, request))
             case messages.SendTestTrigger():
@@ -91,17 +95,17 @@ class Requests:
                 self._control.inlets.wanted.update(filter(None, [stream]))
                 on_worker(partial(host.use_truth, request))
             case messages.SetIdentity(subject, session, task):
-                on_worker(partial(outputs.recorder.identify, Identity(subject, session, task)))
+                on_worker(partial(self._identify, Identity(subject, session, task)))
             case messages.AddNote(text, seconds_ago):
                 on_worker(partial(self._journal.add_note, text, now - seconds_ago))
             case messages.StartRecording(folder, marker_streams):
                 in_turn(partial(self._start_recording, folder, marker_streams))
             case messages.StopRecording(folder):
-                on_worker(partial(host.stop_recording, Path(folder)))
+                in_turn(partial(self._end_recording, folder))
             case messages.Cue(label):
                 on_worker(partial(self._journal.add_cue, label, now))
             case messages.Quit():
-                gate.disarm_if_triggering("the end of the run")
+                gate.report(Cause.END)
                 in_turn(self._control.stop)
             case _:
                 assert_never(request)
@@ -139,15 +143,20 @@ class Requests:
 
     def _set_triggers(self, asked: messages.SetTriggers) -> None:
         gate = self._outputs.gate
-        timing = replace(gate.timing, least_interval=asked.least_interval, blanking=asked.blanking)
-        gate.disarm("a change of triggers")
-        self._outputs.triggers.use(asked.urls)
-        gate.timing = timing
+        limits = {name: value for name, value in vars(asked).items() if name != "urls"}
+        gate.set_triggers(asked.urls, replace(gate.limits, **limits))
 
     def _test_triggers(self) -> _Step:
         self._outputs.gate.test_triggers(self._host.model.settings.label)
-        self._journal.add("test_trigger", "window")
-        return self._host.blank
+        return partial(self._journal.add_entry, "test_trigger", "window", pylsl.local_clock())
+
+    def _identify(self, identity: Identity) -> None:
+        if identity.subject != self._outputs.recorder.identity.subject:
+            self._outputs.gate.report(Cause.SUBJECT_CHANGED)
+        self._outputs.recorder.identify(identity)
+
+    def _end_recording(self, folder: str) -> None:
+        self._control.end_recording(Path(folder))
 
     def _start_recording(self, folder: str, marker_streams: Sequence[str]) -> None:
         try:

@@ -1,9 +1,11 @@
 """A live run from start to end. `LiveRun` is its public face, and the commands use it too."""
 
+import logging
 import math
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 from types import TracebackType
 from typing import Self
 
@@ -25,6 +27,7 @@ from rtcomplexity._live.messages import (
     UseDetector,
 )
 from rtcomplexity._live.options import RunOptions
+from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.requests import Requests
 from rtcomplexity._live.streams import Finder
@@ -32,8 +35,9 @@ from rtcomplexity._live.truth import Truth
 from rtcomplexity._live.warm_up import warm_up
 from rtcomplexity._live.watchers import Watchers
 from rtcomplexity._models.loading import choose_model
-from rtcomplexity._recordings.session.files import Entry
 from rtcomplexity._recordings.session.xdf_writer import Source
+
+logger = logging.getLogger(__name__)
 
 _STATUS_INTERVAL = 0.25  # s: often enough for a display to look live
 
@@ -52,20 +56,35 @@ class Runner:
         self.last_status: Status | None = None
         self.jobs = jobs = Jobs()
         self._options = options
-        self._outputs = outputs = Outputs(options, model, finder, watchers, self._note)
+        self._outputs = outputs = Outputs(options, model, finder, watchers)
         self._host = host = DetectorHost(model, outputs, truth)
-        self._journal = journal = Journal(host, outputs, jobs)
-        self.control = control = Control(options, finder, outputs, journal, jobs)
+        self.gate = outputs.gate
+        self.gate.witness = journal = Journal(host, outputs, jobs)
+        self.control = control = Control(options, finder, host, outputs, journal, jobs)
         self._stopping, self._ended = control.stopping, threading.Event()
         self._selection = selection = Selection(finder, options.stream, watchers)
-        self._receiver = Receiver(selection, options, self._stopping, self.begin, self._attend)
+        on_other = partial(self.gate.report, Cause.OTHER_AMPLIFIER)
+        self._receiver = Receiver(
+            selection, options, self._stopping, self.begin, self._attend, on_other
+        )
         self.requests = Requests(selection, host, outputs, journal, control, jobs)
         self._can_ask = False  # whether a window is there to choose a stream, a pair or a detector
         self._has_received = False
         self._status_due, self._deadline = -math.inf, math.inf
+        self._n_words = 0
+        self._last_reported = self.gate.armed, self._n_words
         self._failure: BaseException | None = None
 
     def __enter__(self) -> Self:
+        self.gate.describe_triggers()
+        if self.gate.armed:
+            self.control.warn_of_cautions()
+            if (stream := self._options.control) and not self.control.is_connected:
+                logger.warning(
+                    "The run is armed before its control stream %s has connected, so it cannot "
+                    "hear `disarm` yet. Start it disarmed, and send `arm`.",
+                    stream,
+                )
         threading.Thread(target=self._work, name="worker", daemon=True).start()
         return self
 
@@ -93,6 +112,8 @@ class Runner:
     def expect_window(self) -> None:
         """Leave the choice of stream and pair to a window. What it shows is also saved."""
         self._can_ask = True
+        with self.gate.interlock() as interlock:
+            interlock.expect_window()
         self.control.inlets.wanted.add(ALL)
         self._outputs.outlets.open_cues()
         if out := self._options.out:
@@ -101,22 +122,21 @@ class Runner:
     def lose_window(self) -> None:
         """Go on without a window, and so without the key that disarms."""
         self._can_ask = False
-        self._outputs.gate.disarm_if_triggering("the loss of the window")
+        self.gate.report(Cause.WINDOW_LOST)
         self.submit(SetCalibrating(False))
 
     def submit(self, request: Request) -> None:
         """Have a window's request carried out in its turn. A disarming does not wait for that."""
         self.requests.submit(request)
 
-    # The rest runs on the worker's thread, apart from `_note`.
+    # The rest runs on the worker's thread.
 
     def status(self) -> Status:
         detector, truth = self._host.detector, self._host.truth
-        recorder, gate, triggers = (
-            self._outputs.recorder,
-            self._outputs.gate,
-            self._outputs.triggers,
-        )
+        recorder, triggers = self._outputs.recorder, self._outputs.triggers
+        with self.gate.interlock() as interlock:
+            armed, cause, refusal = interlock.armed, interlock.cause, interlock.refusal()
+            limits, n_stimuli = interlock.limits_in_force(has_trigger=True), interlock.n_stimuli
         return Status(
             state=self._receiver.state,
             time=detector.pipelines.time if detector else 0.0,
@@ -131,12 +151,22 @@ class Runner:
             recordings=list(recorder.seconds),
             recorded_seconds=recorder.seconds,
             disk_trouble=recorder.in_trouble,
-            marker_streams=self.control.inlets.names,
-            armed=gate.armed,
+            marker_streams=sorted({stream.name for stream in self.control.inlets.connected}),
+            control_connected=self.control.is_connected,
+            n_words=self._n_words,
+            armed=armed,
+            disarmed_by="" if armed else cause,
+            cannot_arm=refusal,
+            cautions=self.control.cautions(),
             triggers={trigger.url: trigger.problem for trigger in triggers},
             n_triggers=max((trigger.n_sent for trigger in triggers), default=0),
-            least_interval=gate.timing.least_interval,
-            blanking=gate.timing.seconds_blanked(has_trigger=True),
+            trigger_keys=[key for trigger in triggers for key in trigger.keys],
+            n_stimuli=n_stimuli,
+            least_interval=limits.least_interval,
+            blanking=limits.blanking or 0.0,
+            max_triggers=limits.max_triggers,
+            disarm_after=limits.disarm_after or math.inf,
+            trigger_delay=limits.trigger_delay,
             mismatch=detector.pipelines.current.decider.mismatch if detector else "",
             emg=truth.choice.emg,
             emg_problem=truth.problem,
@@ -169,7 +199,7 @@ class Runner:
 
     def _begin_with_dip_test(self, source: Source, unfit: InputError) -> LiveDetector | None:
         """If the dip test does not fit either, the model was not at fault, and that is raised."""
-        self._outputs.gate.disarm("a model that does not fit")
+        self.gate.report(Cause.UNFIT_MODEL)
         self._host.use(choose_model())
         if detector := self.begin(source):
             problem = f"{unfit} The dip test is in use instead, and the run is disarmed."
@@ -204,10 +234,13 @@ class Runner:
                 self._stopping.wait(TICK)
 
     def _attend(self) -> None:
+        n_words = self.control.n_words  # first, so that their jobs are done before they are counted
         self.jobs.do_all()
+        self._n_words = n_words
         if time.monotonic() >= self._deadline:
             self.control.stop()
-        if time.monotonic() >= self._status_due:
+        has_news = (self.gate.armed, n_words) != self._last_reported
+        if has_news or time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + _STATUS_INTERVAL
             self._receiver.check_health()
             # A program on the amplifier's computer may stamp its markers with the same bad clock.
@@ -215,19 +248,18 @@ class Runner:
             if self._receiver.state == "receiving" and not self._has_received:
                 self._has_received = True
                 self.control.inlets.report_absent()
-            self.control.check_stream()
             self._outputs.twins.check()
-            self._outputs.watchers.post(self.status())
+            self._outputs.watchers.post(self._publish_state())
 
-    def _note(self, entry: Entry, text: str) -> None:
-        self._journal.add(entry, text)
-        self.jobs.later(self._report_at_once)
-
-    def _report_at_once(self) -> None:
-        self._status_due = -math.inf
+    def _publish_state(self) -> Status:
+        status = self.status()
+        self._last_reported = status.armed, status.n_words
+        self._outputs.outlets.send_state(status)
+        return status
 
     def _save_the_rest(self) -> None:
+        self._n_words = self.control.n_words
         self.jobs.do_all()
         if self._host.detector:
             self._host.detector.finish()
-        self.last_status = self.status()
+        self.last_status = self._publish_state()

@@ -3,7 +3,8 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Protocol, TypeVar, get_args
 
@@ -80,6 +81,7 @@ class Inbox:
         self._max_delay = max_delay
         self._markers: SimpleQueue[tuple[Marker, float]] = SimpleQueue()  # with when each came
         self._problems: list[str] = []
+        self._closed: set[Path] = set()  # the recordings that have ended
         self._has_ended = self._said_behind = False
 
     @property
@@ -91,8 +93,9 @@ class Inbox:
         match report:
             case MarkerMade(emitted, label, score, delivery="sent"):
                 self._markers.put((Marker(emitted, label, score), time.monotonic()))
-            case RecordingEnded(problem=problem, is_loss=True):
-                self._problems.append(problem)
+            case RecordingEnded(folder, problem, is_loss):
+                self._problems += [problem] * is_loss
+                self._closed.add(Path(folder))
             case Ended(has_failed):
                 self._has_ended = True
                 if has_failed:  # a script that only waits would else go on unaware
@@ -115,6 +118,11 @@ class Inbox:
                 continue
             self._warn_if_behind(time.monotonic() - came)
             yield marker
+
+    def wait_until_closed(self, folders: Collection[Path]) -> None:
+        while not (self._has_ended or self._closed.issuperset(folders)):
+            time.sleep(0.01)
+        self._closed.clear()
 
     def take_problems(self) -> list[str]:
         problems, self._problems = self._problems, []

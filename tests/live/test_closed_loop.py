@@ -53,7 +53,7 @@ def test_nothing_leaves_disarmed_and_each_marker_has_one_trigger(eager, tmp_path
         say("record", "Recording to")
         with playing(simulate(1200), name, speed=5):
             wait_for_three_withheld()
-            assert (listener.inlet.samples_available(), serial.read(), udp.read()) == (0, [], [])
+            assert (listener.inlet.samples_available(), serial.read(), udp.read()) == (0, [0], [])
             say("Arm", "Armed (")
             listener.gather(4)
             say("disarm", "Disarmed (")

@@ -133,7 +133,7 @@ def test_the_markers_that_a_window_shows_are_saved(window, tmp_path):
     task = Stream("task", "Markers", 1, 0, True, "here", "task-id", "uid", None)
     with fed_run(out=tmp_path, window=window) as live:
         live.feed(3)
-        live.run.control.receive(task, live.origin + 2, "go")
+        live.run.control.receive(task, live.origin + 2, ["go"])
         live.feed(1)
     saved = [(round(note.onset, 3), note.label) for note in open_recording(tmp_path).annotations]
     assert saved == [(2, "go")] * window

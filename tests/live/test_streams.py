@@ -20,7 +20,7 @@ from rtcomplexity._recordings.simulation.subject import simulate
 def test_a_marker_stream_that_goes_away_is_announced_and_followed_again(caplog):
     caplog.set_level(logging.INFO, "rtcomplexity")
     name, labels = unique_name(), []
-    inlets = MarkerInlets(Finder(), "nobody", lambda _stream, _stamp, label: labels.append(label))
+    inlets = MarkerInlets(Finder(), "nobody", lambda _stream, _stamp, texts: labels.extend(texts))
     inlets.wanted.add(name)
     for turn in (1, 2):
         outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", name))

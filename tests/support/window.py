@@ -27,7 +27,8 @@ def started(**changes):
 
 
 def status(**changes):
-    empty = {each.name: each.type() for each in fields(messages.Status) if each.name != "state"}
+    given = {"state": None, "max_triggers": None, "trigger_delay": None, "disarm_after": 5.0}
+    empty = {f.name: f.type() for f in fields(messages.Status) if f.name not in given} | given
     usual = {"state": "receiving", "measured_sfreq": 250.1, "latency": 0.002, "threshold": 0.05}
     return messages.Status(**empty | usual | changes)
 

@@ -43,7 +43,7 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
     default="rtcomplexity",
     callback=options.stream_name,
     metavar="PREFIX",
-    help="Publish as PREFIX-events and PREFIX-traces.",
+    help="Publish as PREFIX-events, PREFIX-traces and PREFIX-state.",
     show_default=True,
 )
 @options.local
@@ -51,15 +51,25 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
 @click.option(
     "--control",
     metavar="STREAM",
-    help="Obey this marker stream's arm, disarm, record and stop.",
+    help="Obey this marker stream's arm, disarm, record, end_recording and stop.",
 )
 @click.option(
     "--trigger",
     "triggers",
     multiple=True,
     metavar="URL",
-    help="Fire serial://PORT, udp://HOST:PORT or osc://HOST:PORT/ADDRESS at each marker. May be "
-    "repeated. With a window, the run then starts disarmed.",
+    help="Fire serial://PORT, udp://HOST:PORT, osc://HOST:PORT/ADDRESS or key://KEY at each "
+    "marker. May be repeated. Without --headless, the run then starts disarmed.",
+)
+@_seconds("--trigger-delay", None, "Fire S seconds after the estimated onset.  [default: at once]")
+@click.option("--max-triggers", type=int, metavar="N", help="Disarm for good after N markers.")
+@_seconds(
+    "--disarm-after",
+    None,
+    "Disarm after S seconds without EEG; inf for never.  [default: 5 with a trigger and a window]",
+)
+@click.option(
+    "--codes", is_flag=True, help="Also publish each marker as an int32, on PREFIX-codes."
 )
 @_seconds("--least-interval", 0, "Withhold a marker that follows another within S seconds.")
 @_seconds(

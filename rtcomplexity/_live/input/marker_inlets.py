@@ -26,23 +26,34 @@ def is_asked_for(stream: Stream, names: Collection[str]) -> bool:
 
 
 class MarkerInlets:
-    """Follows each marker stream in `wanted`, from whenever it appears, in a thread of its own."""
+    """Follows each marker stream in `wanted`, from whenever it appears, in a thread of its own.
+
+    That thread gives `deliver` each marker's stamp and channels, and tells `on_change` whether the
+    stream has been connected or has gone.
+    """
 
     def __init__(
-        self, finder: Finder, own_source: str, deliver: Callable[[Stream, float, str], None]
+        self,
+        finder: Finder,
+        own_source: str,
+        deliver: Callable[[Stream, float, list[str]], None],
+        on_change: Callable[[Stream, bool], None] = lambda *_: None,
     ) -> None:
         self.wanted: set[str] = set()
         self.eeg_clock = SenderClock()
         self._gone: set[str] = set()
         self._finder, self._own_source, self._deliver = finder, own_source, deliver
-        self._following: dict[str, Stream] = {}
+        self._on_change = on_change
+        self._following: set[str] = set()  # by uid, also while they are being connected
+        self._connected: dict[str, Stream] = {}
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="marker streams", daemon=True)
         self._thread.start()
 
     @property
-    def names(self) -> list[str]:
-        return sorted({stream.name for stream in list(self._following.values())})
+    def connected(self) -> list[Stream]:
+        """The streams of which no further marker will be missed."""
+        return list(self._connected.values())
 
     def report_absent(self) -> None:
         """Warn of each stream that was asked for by name and is not there."""
@@ -67,7 +78,7 @@ class MarkerInlets:
                     and not stream.source_id.startswith(self._own_source)
                     and is_asked_for(stream, set(self.wanted))
                 ):
-                    self._following[stream.uid] = stream
+                    self._following.add(stream.uid)
                     threading.Thread(target=self._follow, args=[stream], daemon=True).start()
 
     def _follow(self, stream: Stream) -> None:
@@ -78,22 +89,31 @@ class MarkerInlets:
             again = " again" if stream.name in self._gone else ""
             self._gone.discard(stream.name)
             logger.info("Receiving markers from %s%s.", stream.name, again)
-            with suppress(*CONNECTION_ERRORS):
+            self._connected[stream.uid] = stream
+            try:
+                self._on_change(stream, True)
                 self._receive(stream, inlet, header)
-            if not self._closing.is_set():
-                self._gone.add(stream.name)
-                logger.warning(
-                    "The marker stream %s has gone. Its markers are missed until it is back.",
-                    stream.name,
-                )
-        del self._following[stream.uid]
+            finally:
+                del self._connected[stream.uid]
+                self._announce_gone(stream)
+        self._following.remove(stream.uid)
+
+    def _announce_gone(self, stream: Stream) -> None:
+        if not self._closing.is_set():
+            self._on_change(stream, False)
+            self._gone.add(stream.name)
+            logger.warning(
+                "The marker stream %s has gone. Its markers are missed until it is back.",
+                stream.name,
+            )
 
     def _receive(self, stream: Stream, inlet: pylsl.StreamInlet, header: StreamHeader) -> None:
         """Deliver markers until the stream goes or the run ends."""
         is_trigger_line = stream.sfreq and not stream.is_text
         # A sender may push and leave at once, so nothing waits for LSL to compare the clocks.
         correction = _correction(inlet, 0.0 if stream.host == socket.gethostname() else math.nan)
-        latest, has_warned, in_sight_at = "", False, time.monotonic()
+        latest: list[str] = []
+        has_warned, in_sight_at = False, time.monotonic()
         while not self._closing.is_set():
             values, stamp = inlet.pull_sample(0.2)
             if stamp is None:
@@ -106,7 +126,7 @@ class MarkerInlets:
             arrival, in_sight_at = pylsl.local_clock(), time.monotonic()
             if is_trigger_line:
                 values = trigger_codes(values, header.layout.ch_names[0])
-            earlier, latest = latest, " ".join(map(_as_text, values))
+            earlier, latest = latest, [_as_text(value) for value in values]
             # A sampled trigger line marks an event only when it changes to another code.
             if is_trigger_line and (latest == earlier or not values.any()):
                 continue

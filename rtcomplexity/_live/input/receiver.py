@@ -225,9 +225,11 @@ class Receiver:
         stopping: threading.Event,
         begin: Callable[[Source], LiveDetector | None],
         attend: Callable[[], None],
+        on_other_amplifier: Callable[[], None],
     ) -> None:
         self._selection, self._options, self._stopping = selection, options, stopping
-        self._begin, self._attend = begin, attend
+        self._begin, self._attend, self._on_other_amplifier = begin, attend, on_other_amplifier
+        self._amplifier: tuple[str, Layout] | None = None  # its source_id, rate and channels
         self._source: Source | None = None
         self._declared: Layout | None = None
         self._detector: LiveDetector | None = None
@@ -279,6 +281,9 @@ class Receiver:
     def _detector_for(self, inlet: Inlet) -> LiveDetector | None:
         stream, earlier = inlet.stream, self._source
         logger.info("Connected to %s.", stream.describe())
+        previous, self._amplifier = self._amplifier, (stream.source_id, inlet.header.layout)
+        if earlier and previous != self._amplifier:
+            self._on_other_amplifier()
         # A sender that comes back as it was is not judged anew, which could come out otherwise.
         if earlier and inlet.layout == self._declared:
             layout = earlier.layout

@@ -1,113 +1,187 @@
-"""The one way out for a marker: to LSL and the triggers together, or not at all."""
+"""The one way out for a marker or a stimulus. It does what the interlock allows."""
 
 import logging
 import math
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol
 
 import pylsl
 
-from rtcomplexity._core.errors import InputError
-from rtcomplexity._live.options import Timing
+from rtcomplexity._live.options import Limits
+from rtcomplexity._live.output.interlock import Cause, Interlock
 from rtcomplexity._live.output.outlets import Outlets
-from rtcomplexity._live.output.triggers import TriggerSet
-from rtcomplexity._recordings.session.files import Delivery, Entry
+from rtcomplexity._live.output.triggers import Stimulus, TriggerSet
+from rtcomplexity._recordings.session.files import Delivery, SavedStimulus
 
 logger = logging.getLogger(__name__)
 
 
+class Witness(Protocol):
+    """Is told, on any thread, what the session must hold. It must not wait."""
+
+    def add_arming(self, armed: bool, cause: str) -> None: ...
+
+    def add_triggers(self, urls: Sequence[str], limits: Limits) -> None: ...
+
+    def add_stimulus(self, stimulus: SavedStimulus) -> None: ...
+
+
 class Gate:
-    """Any thread may arm or disarm. Once `disarm` has returned, no marker leaves.
+    """Any thread may call any method. Once `armed` has been false, nothing more leaves."""
 
-    `on_change` is told the new state and its cause. It must not wait.
-    """
+    witness: Witness
 
-    def __init__(
-        self,
-        outlets: Outlets,
-        triggers: TriggerSet,
-        timing: Timing,
-        armed: bool,
-        on_change: Callable[[Entry, str], None],
-    ) -> None:
-        self.timing, self.armed = timing, armed
-        self.n_disarmings = 0  # also those of a gate that was disarmed already
-        self._outlets, self._triggers, self._on_change = outlets, triggers, on_change
+    def __init__(self, outlets: Outlets, triggers: TriggerSet, limits: Limits, armed: bool) -> None:
+        self._outlets, self._triggers = outlets, triggers
+        self._interlock = Interlock(limits, armed=armed, has_trigger=bool(triggers))
         self._lock = threading.RLock()
-        self._calibrating = self._was_late = False
-        self._last_sent = -math.inf
+        self._unblanked: deque[float] = deque()  # the times of stimuli, until the detector asks
+        self._was_late = self._said_overdue = False
+
+    @contextmanager
+    def interlock(self) -> Iterator[Interlock]:
+        """Hold the interlock, as it stands now. What it decides meanwhile is then carried out."""
+        with self._lock:
+            interlock = self._interlock
+            is_firing = any(trigger.is_firing for trigger in self._triggers)
+            with self._carrying_out():
+                interlock.advance(pylsl.local_clock(), is_firing=is_firing)
+            with self._carrying_out():
+                yield interlock
 
     @property
-    def blanking(self) -> float:
-        """For how many seconds the EEG is ignored after a marker that was sent."""
-        return self.timing.seconds_blanked(has_trigger=bool(self._triggers))
+    def armed(self) -> bool:
+        with self.interlock() as interlock:
+            return interlock.armed
+
+    @property
+    def n_disarmings(self) -> int:
+        return self._interlock.n_disarmings
+
+    @property
+    def limits(self) -> Limits:
+        """The limits in force, with the defaults that depend on the run filled in."""
+        return self._interlock.limits_in_force(has_trigger=self._interlock.has_trigger)
 
     def arm(self, cause: str, asked_at: int | None = None) -> None:
         """`asked_at` is what `n_disarmings` was then: an arming undoes no later disarming."""
-        with self._lock:
-            if asked_at not in (None, self.n_disarmings):
-                return
-            self._refuse_while_calibrating("be armed")
-            self._change(True, cause)
+        with self.interlock() as interlock:
+            if asked_at in (None, interlock.n_disarmings):
+                interlock.arm(cause)
+            if interlock.awaited_arming:
+                logger.info("The run will be armed once its window has opened.")
 
     def disarm(self, cause: str) -> None:
-        with self._lock:
-            self.n_disarmings += 1
-            self._change(False, cause)
-            self._triggers.cancel()
+        with self.interlock() as interlock:
+            interlock.disarm(cause)
 
-    def disarm_if_triggering(self, cause: str) -> None:
-        """Disarm if there is a trigger, whose device must not act on what nobody has checked."""
-        if self._triggers:
-            self.disarm(cause)
+    def report(self, cause: Cause) -> None:
+        with self.interlock() as interlock:
+            interlock.report(cause)
 
-    def set_calibrating(self, calibrating: bool) -> None:
-        with self._lock:
-            self._calibrating = calibrating
-            if calibrating:
-                self.disarm("calibration")
+    def report_over(self, cause: Cause) -> None:
+        with self.interlock() as interlock:
+            interlock.report_over(cause)
 
-    def send(self, label: str, stamp: float, usual_delay: float) -> Delivery:
-        """Send a marker made from the sample of `stamp`, unless there is a reason not to."""
+    def set_triggers(self, urls: Sequence[str], limits: Limits) -> None:
+        """Disarm, and use these from now on. It waits for the devices."""
+        self.report(Cause.TRIGGERS_CHANGED)
+        try:
+            self._triggers.use(urls)
+            self._interlock.limits = limits
+        finally:
+            self._interlock.has_trigger = bool(self._triggers)
+            self.report_over(Cause.TRIGGERS_CHANGED)
+            self.describe_triggers()
+
+    def describe_triggers(self) -> None:
+        self.witness.add_triggers([trigger.url for trigger in self._triggers], self.limits)
+
+    def send(self, label: str, stamp: float, usual_delay: float, onset_delay: float) -> Delivery:
+        """Send a marker made from the sample of `stamp`, `onset_delay` after a movement began."""
+        with self.interlock() as interlock:
+            # The stamps of a replay that does not keep the clock's pace say nothing of their age.
+            age = interlock.now - stamp if math.isfinite(usual_delay) else 0.0
+            wait = 0.0
+            if (delay := interlock.limits.trigger_delay) is not None and interlock.has_trigger:
+                wait = delay - onset_delay - max(0.0, age)
+            delivery = interlock.admit(age - usual_delay, max(0.0, wait))
+            if delivery == "sent":
+                self._outlets.send_marker(label, stamp)
+                self._fire(Stimulus(label, "marker", interlock.now + max(0.0, wait)))
+        self._explain(delivery, age - usual_delay, wait)
+        return delivery
+
+    def stimulate(self, label: str, cause: str) -> Delivery:
+        """Fire the triggers with no marker, on the terms that hold for one."""
+        with self.interlock() as interlock:
+            if (delivery := interlock.admit()) == "sent":
+                self._fire(Stimulus(label, cause, interlock.now))
+        return delivery
+
+    def test_triggers(self, label: str) -> None:
+        with self.interlock() as interlock:
+            interlock.admit_test()
+            self._fire(Stimulus(label, "test", interlock.now))
+
+    def take_blanking(self) -> float:
+        """Return the seconds of EEG to ignore, if a stimulus has come since the last call."""
+        if not self._unblanked:
+            return 0.0
         with self._lock:
-            now = pylsl.local_clock()
-            lateness = now - stamp - usual_delay
-            if not self.armed:
-                return "disarmed"
-            if lateness <= self.timing.max_delay:
-                self._was_late = False
-                if now - self._last_sent < self.timing.least_interval:
-                    return "too_soon"
-                self._outlets.events.push_sample([label], stamp)
-                self._triggers.fire(label)
-                self._last_sent = now
-                return "sent"
-        if not self._was_late:
-            self._was_late = True
+            n_before, now = len(self._unblanked), pylsl.local_clock()
+            while self._unblanked and self._unblanked[0] <= now:
+                self._unblanked.popleft()
+            return (self.limits.blanking or 0.0) if len(self._unblanked) < n_before else 0.0
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Keep every line idle meanwhile, since the process is about to be suspended."""
+        with self._lock:
+            with self.interlock() as interlock:
+                interlock.cancel_delayed()
+                self._cancel()
+            for trigger in self._triggers:
+                trigger.wait_until_idle()
+            yield
+
+    @contextmanager
+    def _carrying_out(self) -> Iterator[None]:
+        interlock = self._interlock
+        was_armed, n_disarmings = interlock.armed, interlock.n_disarmings
+        yield
+        if interlock.n_disarmings != n_disarmings:
+            self._cancel()
+        if interlock.armed != was_armed and interlock.cause != Cause.END.value:
+            self.witness.add_arming(interlock.armed, interlock.cause)
+
+    def _fire(self, stimulus: Stimulus) -> None:
+        for trigger in self._triggers:
+            trigger.fire(stimulus)
+        self._unblanked.append(stimulus.due)
+
+    def _cancel(self) -> None:
+        for trigger in self._triggers:
+            trigger.cancel()
+        while self._unblanked and self._unblanked[-1] > pylsl.local_clock():
+            self._unblanked.pop()
+
+    def _explain(self, delivery: Delivery, lateness: float, wait: float) -> None:
+        if delivery == "late" and not self._was_late:
             logger.warning(
                 "A marker came %.1f s late and was not sent, nor are others until the run has "
                 "caught up. The computer or the stream was held up. The limit is %g s.",
-                *(lateness, self.timing.max_delay),
+                *(lateness, self.limits.max_delay),
             )
-        return "late"
-
-    def test_triggers(self, label: str) -> None:
-        """Fire the triggers alone, armed or not. The least interval holds for a test too."""
-        with self._lock:
-            self._refuse_while_calibrating("send a test trigger")
-            if not self._triggers:
-                raise InputError("There is no trigger to test. Set one first.")
-            now, interval = pylsl.local_clock(), self.timing.least_interval
-            if now - self._last_sent < interval:
-                raise InputError(f"The last trigger was less than {interval:g} s ago. Wait.")
-            self._triggers.fire(label)
-            self._last_sent = now
-
-    def _change(self, armed: bool, cause: str) -> None:
-        if armed != self.armed:
-            self.armed = armed
-            self._on_change("armed" if armed else "disarmed", cause)
-
-    def _refuse_while_calibrating(self, action: str) -> None:
-        if self._calibrating:
-            raise InputError(f"The run cannot {action} during a calibration. End that first.")
+        if delivery != "disarmed":
+            self._was_late = delivery == "late"
+        if delivery == "sent" and wait < 0 and not self._said_overdue:
+            self._said_overdue = True
+            logger.warning(
+                "A movement was detected %.2f s after its stimulus was due. Such a stimulus leaves "
+                "at once. Lengthen the trigger delay to time them all alike.",
+                -wait,
+            )

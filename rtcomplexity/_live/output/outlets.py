@@ -7,7 +7,7 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pylsl
 
@@ -15,6 +15,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import MARKER_LAYOUT, OUR_SOURCE, Layout
 from rtcomplexity._detection.model import Model
 from rtcomplexity._live.input.inlet import CONNECTION_ERRORS
+from rtcomplexity._live.messages import Status
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.streams import Finder, Stream, StreamHeader, describe_stream
 
@@ -24,20 +25,47 @@ _FLUSH_SECONDS = 0.2  # for the last samples to leave, since liblsl does not flu
 _LOOK_INTERVAL = 2.0  # s between two looks for a twin, each of which takes time from the worker
 _PATIENCE = 1.0  # s for a twin to show that it is still there
 
+# The channels of the state outlet.
+_STATE: dict[str, Callable[[Status], float]] = {
+    "armed": lambda status: status.armed,
+    "receiving": lambda status: status.state == "receiving",
+    "recording": lambda status: bool(status.recordings),
+    "control_connected": lambda status: status.control_connected,
+    "n_words": lambda status: status.n_words,
+    "n_stimuli": lambda status: status.n_stimuli,
+}
+_STATE_LAYOUT = Layout(0.0, tuple(_STATE), ("misc",) * len(_STATE), ("none",) * len(_STATE))
+
 
 class Outlets:
-    """``PREFIX-events``, ``PREFIX-traces`` and, for a window's cues, ``PREFIX-cues``."""
+    """``PREFIX-events``, ``-traces`` and ``-state``, and on request ``-codes`` and ``-cues``."""
 
-    def __init__(self, prefix: str, source: str, model: Model) -> None:
+    def __init__(self, prefix: str, source: str, model: Model, has_codes: bool) -> None:
         self.prefix, self.source = prefix, source
         self.events: pylsl.StreamOutlet = self._open("events", "Markers", "string", MARKER_LAYOUT)
+        # Numbers in several channels, which no program takes for markers.
+        self.state: pylsl.StreamOutlet = self._open("state", "State", "double64", _STATE_LAYOUT)
+        self.codes: pylsl.StreamOutlet | None = None
+        if has_codes:
+            self.codes = self._open("codes", "Markers", "int32", MARKER_LAYOUT)
         self.cues: pylsl.StreamOutlet | None = None
+        self._code_of: dict[str, int] = {}
         self._trace_layout: Layout | None = None
         self.traces: pylsl.StreamOutlet = None
-        self.fit_traces(model)
+        self.fit_to(model)
 
-    def fit_traces(self, model: Model) -> None:
-        """Open the trace outlet, or open it anew if a model has changed its rate."""
+    def send_marker(self, label: str, stamp: float) -> None:
+        self.events.push_sample([label], stamp)
+        if self.codes:
+            self.codes.push_sample([self._code(label)], stamp)
+
+    def send_state(self, status: Status) -> None:
+        self.state.push_sample([float(read(status)) for read in _STATE.values()])
+
+    def fit_to(self, model: Model) -> None:
+        """Number a model's labels, and open the trace outlet anew if its rate is another."""
+        if self.codes:
+            self._code(model.settings.label)
         if (layout := model.trace_layout) != self._trace_layout:
             if self._trace_layout:
                 # liblsl can crash if an outlet is closed while it sends, so the old one lingers.
@@ -50,11 +78,21 @@ class Outlets:
 
     def close(self) -> None:
         """Give the last samples time to leave, since liblsl does not flush."""
-        if any(
-            outlet and outlet.have_consumers() for outlet in (self.events, self.traces, self.cues)
-        ):
+        outlets = self.events, self.traces, self.state, self.codes, self.cues
+        if any(outlet and outlet.have_consumers() for outlet in outlets):
             time.sleep(_FLUSH_SECONDS)
-        self.events = self.traces = self.cues = None  # pylsl closes an outlet by dropping it
+        # pylsl closes an outlet by dropping it.
+        self.events = self.traces = self.state = self.codes = self.cues = None
+
+    def _code(self, label: str) -> int:
+        """A label keeps its number for the whole run. One that is a number is its own."""
+        if label not in self._code_of:
+            own = [int(label)] if label.isdecimal() and len(label) < 10 else []
+            taken = self._code_of.values()
+            code = next(n for n in itertools.chain(own, itertools.count(1)) if n not in taken)
+            self._code_of[label] = code
+            logger.info("On %s-codes, '%s' is %d.", self.prefix, label, code)
+        return self._code_of[label]
 
     def _open(self, part: str, kind: str, sample_type: str, layout: Layout) -> pylsl.StreamOutlet:
         name, source_id = f"{self.prefix}-{part}", self.source + part

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -24,7 +24,7 @@ from rtcomplexity._live.output.recorder import Recorder
 from rtcomplexity._live.output.triggers import TriggerSet
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Watchers
-from rtcomplexity._recordings.session.files import Delivery, Entry
+from rtcomplexity._recordings.session.files import Delivery, SavedStimulus
 from rtcomplexity._recordings.session.writer import PartWriter, SessionWriter
 from rtcomplexity._signal.conditioning import Conditioned
 
@@ -138,8 +138,10 @@ class Publisher:
         self._traces = _TraceSender(outlets, watchers)
         self._unsaved: dict[float, tuple[Marker, Delivery]] = {}  # by time, until the event is over
 
-    def send_marker(self, marker: Marker, stamp: float, usual_delay: float) -> Delivery:
-        delivery = self._gate.send(marker.trial_type, stamp, usual_delay)
+    def send_marker(
+        self, marker: Marker, stamp: float, usual_delay: float, onset_delay: float
+    ) -> None:
+        delivery = self._gate.send(marker.trial_type, stamp, usual_delay, onset_delay)
         self._watchers.post(MarkerMade(*marker, delivery))
         self._unsaved[marker.emitted] = marker, delivery
         self.n_markers += 1
@@ -147,7 +149,6 @@ class Publisher:
             self._recorder.add_own_marker("events", marker.trial_type, stamp)
         else:
             self.n_withheld += 1
-        return delivery
 
     def send_hop(self, pipeline: Pipeline, hop: HopResult, stamp: float) -> None:
         self._traces.send(pipeline, hop, stamp, self._recorder.parts)
@@ -181,27 +182,19 @@ class Publisher:
 
 
 class Outputs:
-    """Raises `InputError`, and leaves nothing behind, if a trigger, name or folder will not do.
-
-    `note` is told, on any thread, of each change of arming and each trigger that did not fire.
-    """
+    """Raises `InputError`, and leaves nothing behind, if a trigger, name or folder will not do."""
 
     def __init__(
-        self,
-        options: RunOptions,
-        model: Model,
-        finder: Finder,
-        watchers: Watchers,
-        note: Callable[[Entry, str], None],
+        self, options: RunOptions, model: Model, finder: Finder, watchers: Watchers
     ) -> None:
         self.watchers = watchers
         armed = not options.disarmed
         with ExitStack() as undo:
-            self.triggers = TriggerSet(lambda sentence: note("trigger_failed", sentence))
+            self.triggers = TriggerSet(self._add_stimulus)
             undo.callback(self.triggers.close)
             self.triggers.use(options.triggers)
             refuse_taken_name(finder, options.name)
-            self.outlets = Outlets(options.name, source_prefix(options), model)
+            self.outlets = Outlets(options.name, source_prefix(options), model, options.codes)
             undo.callback(self.outlets.close)
             self.recorder = Recorder(options.name, options.identity, armed, watchers)
             if options.out:
@@ -209,7 +202,7 @@ class Outputs:
             undo.pop_all()
         self.signals = SignalSender(watchers)
         self.twins = TwinWatch(finder, options.name, self.outlets.events)
-        self.gate = Gate(self.outlets, self.triggers, options.timing, armed, note)
+        self.gate = Gate(self.outlets, self.triggers, options.limits, armed)
         self.publisher = Publisher(self.outlets, self.gate, self.recorder, watchers)
 
     def close(self) -> None:
@@ -219,3 +212,6 @@ class Outputs:
             self.recorder.close()
         finally:
             self.outlets.close()
+
+    def _add_stimulus(self, stimulus: SavedStimulus) -> None:
+        self.gate.witness.add_stimulus(stimulus)

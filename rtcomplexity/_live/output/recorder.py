@@ -1,5 +1,6 @@
 """The recordings that a live run is writing."""
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Sequence
@@ -13,7 +14,7 @@ from rtcomplexity._live.input.marker_inlets import is_asked_for
 from rtcomplexity._live.messages import RecordingEnded
 from rtcomplexity._live.streams import Stream
 from rtcomplexity._live.watchers import Watchers
-from rtcomplexity._recordings.session.files import Identity, LogEntry
+from rtcomplexity._recordings.session.files import Identity, LogEntry, SavedStimulus, SavedTrigger
 from rtcomplexity._recordings.session.writer import PartWriter, SessionWriter
 from rtcomplexity._recordings.session.xdf_writer import Source
 
@@ -44,6 +45,7 @@ class Recorder:
         self.parts: tuple[PartWriter, ...] = ()
         self._prefix, self._armed, self._watchers = prefix, armed, watchers
         self._emg: list[str] = []
+        self._triggers: Sequence[SavedTrigger] = ()
         self._active: dict[Path, _Recording] = {}
         self._closers: list[threading.Thread] = []
 
@@ -55,6 +57,10 @@ class Recorder:
     @property
     def in_trouble(self) -> bool:
         return any(recording.session.in_trouble for recording in self._active.values())
+
+    @property
+    def needs_part(self) -> bool:
+        return len(self.parts) < len(self._active)
 
     def part_in(self, folder: Path) -> PartWriter | None:
         return recording.part if (recording := self._active.get(folder)) else None
@@ -99,6 +105,12 @@ class Recorder:
                 part.add_entry(LogEntry(time, 0, "armed" if self._armed else "disarmed", "start"))
                 for channel in self._emg:
                     part.add_entry(LogEntry(time, 0, "emg", channel))
+                for trigger in self._triggers:
+                    part.add_entry(trigger._replace(time=time))
+                if n_blanked := detectors.n_still_blanked:
+                    part.add_entry(
+                        LogEntry(time, n_blanked / detectors.sfreq, "blanked", "stimulus")
+                    )
                 self.parts += (part,)
                 while recording.early:
                     recording.early.popleft()(part)
@@ -120,17 +132,22 @@ class Recorder:
         for part in self.parts:
             part.add_entry(LogEntry(time, 0, "armed" if armed else "disarmed", cause))
 
+    def add_triggers(self, triggers: Sequence[SavedTrigger]) -> None:
+        self._triggers = triggers
+        for part, trigger in itertools.product(self.parts, triggers):
+            part.add_entry(trigger)
+
     def add_emg(self, time: float, channel: str) -> None:
         """Say that a channel is no EEG, though the stream and so the recordings type it as that."""
         self._emg.append(channel)
         for part in self.parts:
             part.add_entry(LogEntry(time, 0, "emg", channel))
 
-    def add_entry(self, entry: LogEntry) -> None:
+    def add_entry(self, entry: LogEntry | SavedStimulus) -> None:
         for recording in self._active.values():
             if recording.part:
                 recording.part.add_entry(entry)
-            elif entry.entry != "blanked":
+            elif not (isinstance(entry, LogEntry) and entry.entry == "blanked"):
                 recording.early.append(lambda part: part.add_entry(entry._replace(time=0.0)))
 
     def add_own_marker(self, outlet: str, label: str, stamp: float) -> None:

@@ -2,39 +2,46 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
+import pylsl
+
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._live.output.devices import Device, NetworkTarget, SerialTarget, parse_url
+from rtcomplexity._live.output.devices import Device, UncertainError, open_device
+from rtcomplexity._live.output.urls import keys_of, parse_url
+from rtcomplexity._recordings.session.files import Outcome, SavedStimulus
 
 logger = logging.getLogger(__name__)
 
 _LONGEST_WAIT = 0.1  # s: a trigger that cannot start by then is dropped, since a late one misleads
 _HANDOVER_SECONDS = 0.001  # the longest that a marker waits for a trigger's thread to wake
 _CHECK_INTERVAL = 0.25  # s between two checks that a device is still there
-_CLOSING_PATIENCE = 1.0  # s for a line to return to idle at the end
+_PATIENCE = 0.5  # s for a write that has begun to end, or a line to return to idle
+
+# It is called on a trigger's own thread, with the row's time on the local LSL clock.
+OnOutcome = Callable[[SavedStimulus], None]
 
 
-class _Request(NamedTuple):
+class Stimulus(NamedTuple):
     label: str
-    made: float
-    cancelled: threading.Event
+    cause: str  # such as "marker" or "test"
+    due: float  # on the local LSL clock
 
 
 class Trigger:
-    def __init__(self, url: str, device: Device, on_dropped: Callable[[str], None]) -> None:
-        self.url = url
+    def __init__(self, url: str, device: Device, on_outcome: OnOutcome) -> None:
+        self.url, self.keys = url, keys_of(url)
         self.n_sent = 0
-        self._device, self._on_dropped = device, on_dropped
+        self._device, self._on_outcome = device, on_outcome
         self._line_problem = self._send_problem = ""
-        self._requests: SimpleQueue[_Request | None] = SimpleQueue()
-        self._cancelled = threading.Event()
+        self._waiting: SimpleQueue[tuple[Stimulus, threading.Event] | None] = SimpleQueue()
+        self._n_given = self._n_done = 0
+        self._cancelled, self._taken = threading.Event(), threading.Event()
+        self._writing, self._progress = threading.Lock(), threading.Condition()
         self._is_free = False
-        self._taken = threading.Event()
+        self._check()
         self._thread = threading.Thread(target=self._serve, name=f"trigger {url}", daemon=True)
         self._thread.start()
 
@@ -43,71 +50,100 @@ class Trigger:
         """Why the device is out of order, or nothing while all is well."""
         return self._line_problem or self._send_problem
 
-    def fire(self, label: str) -> None:
+    @property
+    def is_firing(self) -> bool:
+        """Whether a stimulus has yet to leave, or its pulse to end."""
+        return self._n_done < self._n_given
+
+    def fire(self, stimulus: Stimulus) -> None:
         is_free = self._is_free
         self._taken.clear()
-        self._requests.put(_Request(label, time.perf_counter(), self._cancelled))
+        self._n_given += 1
+        self._waiting.put((stimulus, self._cancelled))
         # The thread cannot start while the caller holds the interpreter, so the caller steps
         # aside. It waits for the thread alone, and never for a device.
         if is_free:
             self._taken.wait(_HANDOVER_SECONDS)
 
     def cancel(self) -> None:
+        """Drop what waits, and end a pulse. No write begins after this has returned."""
         cancelled, self._cancelled = self._cancelled, threading.Event()
         cancelled.set()
+        if self._writing.acquire(timeout=_PATIENCE):
+            self._writing.release()
+
+    def wait_until_idle(self) -> None:
+        with self._progress:
+            is_idle = self._progress.wait_for(lambda: not self.is_firing, _PATIENCE)
+        if not is_idle:
+            logger.warning("The trigger %s does not answer. Check that its line is idle.", self.url)
 
     def close(self) -> None:
-        """Let the last marker's trigger leave, but cut a long pulse short."""
-        self._requests.put(None)
-        self._thread.join(_LONGEST_WAIT)
         self.cancel()
-        self._thread.join(_CLOSING_PATIENCE)
-        if self._thread.is_alive():
-            logger.warning("The trigger %s does not answer. Check that its line is idle.", self.url)
+        self._waiting.put(None)
+        self.wait_until_idle()
+        self._thread.join(_PATIENCE)
 
     def _serve(self) -> None:
         while True:
-            with suppress(Empty):
-                if (request := self._next_request()) is None:
-                    break
-                if reason := self._reason_to_drop(request) or self._send(request):
-                    self._drop(reason)
+            try:
+                waiting = self._next()
+            except Empty:
+                self._check()
+                continue
+            if waiting is None:
+                break
+            self._give(*waiting)
             self._check()
+            with self._progress:
+                self._n_done += 1
+                self._progress.notify_all()
         if problem := _failure_of(self._device.release):
             logger.warning("The line of %s may not be idle, since %s.", self.url, problem)
         self._device.close()
 
-    def _next_request(self) -> _Request | None:
+    def _next(self) -> tuple[Stimulus, threading.Event] | None:
         self._is_free = True
         try:
-            return self._requests.get(timeout=_CHECK_INTERVAL)
+            return self._waiting.get(timeout=_CHECK_INTERVAL)
         finally:
             self._is_free = False
             self._taken.set()
 
-    def _reason_to_drop(self, request: _Request) -> str:
-        if request.cancelled.is_set():
-            return "it was cancelled"
-        if time.perf_counter() - request.made > _LONGEST_WAIT:
-            return f"it would have been over {_LONGEST_WAIT:g} s late"
-        return ""
+    def _give(self, stimulus: Stimulus, cancelled: threading.Event) -> None:
+        while (wait := stimulus.due - pylsl.local_clock()) > 0 and not cancelled.wait(wait):
+            pass
+        moment = pylsl.local_clock()
+        n_before, (outcome, problem) = self.n_sent, self._write(stimulus, cancelled)
+        if problem:
+            verdict = "may or may not have fired" if outcome == "uncertain" else "did not fire"
+            problem = f"The trigger {self.url} {verdict}: {problem}."
+            logger.warning("%s", problem)
+        label, cause, _ = stimulus
+        self._on_outcome(SavedStimulus(moment, label, cause, self.url, outcome, problem))
+        if self.n_sent > n_before:
+            cancelled.wait(self._device.pulse)
 
-    def _send(self, request: _Request) -> str:
-        """Return why the trigger did not leave, or nothing if it did."""
-        if problem := _failure_of(lambda: self._device.send(request.label)):
-            self._send_problem = problem
-            return problem
+    def _write(self, stimulus: Stimulus, cancelled: threading.Event) -> tuple[Outcome, str]:
+        """Return what became of a stimulus, and why if it was not simply sent."""
+        try:
+            with self._writing:
+                if cancelled.is_set():
+                    return "cancelled", "it was cancelled"
+                if pylsl.local_clock() - stimulus.due > _LONGEST_WAIT:
+                    return "failed", f"it would have been over {_LONGEST_WAIT:g} s late"
+                self._device.send(stimulus.label)
+            doubt = self._device.confirm()
+        except OSError as error:
+            self._send_problem = problem = error.strerror or str(error)
+            if isinstance(error, UncertainError):
+                return "uncertain", f"{problem}, and its driver may have sent it or still hold it"
+            return "failed", problem
         self.n_sent += 1
         if self._send_problem:
             self._send_problem = ""
             logger.info("The trigger %s fires again.", self.url)
-        request.cancelled.wait(self._device.pulse)
-        return ""
-
-    def _drop(self, reason: str) -> None:
-        text = f"The trigger {self.url} did not fire: {reason}."
-        logger.warning("%s", text)
-        self._on_dropped(text)
+        return "uncertain" if doubt else "sent", doubt
 
     def _check(self) -> None:
         """Return the line to idle, and announce a device that goes or comes back."""
@@ -125,22 +161,11 @@ class Trigger:
             logger.info("The trigger %s is back.", self.url)
 
 
-def _failure_of(action: Callable[[], None]) -> str:
-    try:
-        action()
-    except OSError as error:
-        return error.strerror or str(error)
-    return ""
-
-
 class TriggerSet:
-    """Any thread may call any method. Only `use` and `close` wait for a device.
+    """Any thread may change it or go through it."""
 
-    A trigger's own thread calls `on_dropped`, with a sentence, for each one that did not fire.
-    """
-
-    def __init__(self, on_dropped: Callable[[str], None]) -> None:
-        self._on_dropped = on_dropped
+    def __init__(self, on_outcome: OnOutcome) -> None:
+        self._on_outcome = on_outcome
         self._open: tuple[Trigger, ...] = ()
         self._changing = threading.Lock()
 
@@ -164,33 +189,25 @@ class TriggerSet:
             try:
                 for url, target in targets.items():
                     if url not in kept:
-                        added.append(Trigger(url, _open_device(target), self._on_dropped))
+                        added.append(Trigger(url, open_device(target), self._on_outcome))
             except InputError:
                 _close(added)
                 raise
             self._open = (*self._open, *added)
-
-    def fire(self, label: str) -> None:
-        for trigger in self._open:
-            trigger.fire(label)
-
-    def cancel(self) -> None:
-        """Drop the triggers that still wait, and end every pulse now."""
-        for trigger in self._open:
-            trigger.cancel()
 
     def close(self) -> None:
         """Return each line to idle, and let go of the devices."""
         self.use(())
 
 
-def _open_device(target: SerialTarget | NetworkTarget) -> Device:
-    # A run without triggers does not wait for pyserial and python-osc to load.
-    from rtcomplexity._live.output.devices import NetworkDevice, SerialDevice
-
-    return SerialDevice(target) if isinstance(target, SerialTarget) else NetworkDevice(target)
-
-
 def _close(triggers: Sequence[Trigger]) -> None:
     for trigger in triggers:
         trigger.close()
+
+
+def _failure_of(action: Callable[[], None]) -> str:
+    try:
+        action()
+    except OSError as error:
+        return error.strerror or str(error)
+    return ""

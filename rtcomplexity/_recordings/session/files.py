@@ -11,10 +11,13 @@ from rtcomplexity._core.schema import Schema
 SESSION, RECORDING, SETTINGS, MODEL = "session.json", "recording.xdf", "settings.toml", "model.json"
 EVENTS, TRACES, LOG = "events.tsv", "traces.tsv", "log.tsv"
 DETECTORS, THRESHOLDS = "detectors.tsv", "thresholds.tsv"
-SESSION_FILES = (SESSION, RECORDING, SETTINGS, MODEL, EVENTS, TRACES, LOG, DETECTORS, THRESHOLDS)
+TRIGGERS, STIMULI = "triggers.tsv", "stimuli.tsv"
+_TABLES = EVENTS, TRACES, LOG, DETECTORS, THRESHOLDS, TRIGGERS, STIMULI
+SESSION_FILES = (SESSION, RECORDING, SETTINGS, MODEL, *_TABLES)
 
 # What became of a marker: it was sent, or else why it was withheld.
 Delivery = Literal["sent", "disarmed", "late", "too_soon"]
+Outcome = Literal["sent", "uncertain", "failed", "cancelled"]  # of a stimulus, at one trigger
 Entry = Literal["armed", "disarmed", "note", "emg", "blanked", "test_trigger", "trigger_failed"]
 # The `model` column of detectors.tsv. A decider that is Python code cannot be saved.
 NO_MODEL, SAVED_MODEL, UNSAVED_MODEL = "none", "saved", "unsaved"
@@ -40,7 +43,7 @@ class SessionInfo(Schema):
     started: str
     stream: str
     simulated: bool
-    # False if the detector was already running, and so knew a past that the recording lacks.
+    # False in older sessions whose detector was already running, and so knew more than they hold.
     from_start: bool
     subject: str = ""
     session: str = ""
@@ -65,6 +68,30 @@ class LogEntry(NamedTuple):
     duration: float
     entry: Entry
     text: str
+
+
+class SavedStimulus(NamedTuple):
+    """A row of ``stimuli.tsv``: what became of one stimulus at one trigger."""
+
+    time: float
+    label: str
+    cause: str
+    trigger: str
+    outcome: Outcome
+    problem: str
+
+
+class SavedTrigger(NamedTuple):
+    """A row of ``triggers.tsv``: a trigger, or none, and the limits that held from `time` on."""
+
+    time: float
+    trigger: str | None
+    max_delay: float
+    least_interval: float
+    blanking: float
+    max_triggers: int | None
+    disarm_after: float | None
+    trigger_delay: float | None
 
 
 def is_bids_label(text: str) -> bool:

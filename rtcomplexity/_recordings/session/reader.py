@@ -92,6 +92,13 @@ class SessionPart:
         rows = read_rows(self.folder / files.LOG, dict(LogEntry.__annotations__) | {"entry": str})
         return sorted(map(LogEntry._make, rows), key=lambda entry: entry.time)
 
+    def stimuli(self) -> list[files.SavedStimulus]:
+        """Return each stimulus at each trigger, in order of time. Older sessions have none."""
+        if not (path := self.folder / files.STIMULI).exists():
+            return []
+        rows = read_rows(path, dict(files.SavedStimulus.__annotations__) | {"outcome": str})
+        return sorted(map(files.SavedStimulus._make, rows), key=lambda stimulus: stimulus.time)
+
     def _detector(self, number: int, time: float, name: str, model: str) -> SavedDetector:
         settings_path, model_path = (
             self.folder / files.of_detector(file, number) for file in (files.SETTINGS, files.MODEL)

@@ -22,8 +22,15 @@ from rtcomplexity._recordings.session.xdf_writer import Source, XdfWriter
 _HEADERS = {
     files.EVENTS: SavedEvent._fields,
     files.LOG: LogEntry._fields,
-    files.DETECTORS: ("time", "name", "model"),
+    files.DETECTORS: ("time", "name", "model", "person"),
     files.THRESHOLDS: ("time", "threshold"),
+    files.TRIGGERS: files.SavedTrigger._fields,
+    files.STIMULI: files.SavedStimulus._fields,
+}
+_TABLE_OF = {
+    LogEntry: files.LOG,
+    files.SavedStimulus: files.STIMULI,
+    files.SavedTrigger: files.TRIGGERS,
 }
 
 
@@ -48,7 +55,7 @@ class PartWriter:
             started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
             stream=source.name,
             simulated=source.simulated,
-            from_start=start == 0,
+            from_start=True,
         )
         self.identify(identity)
         for name, header in _HEADERS.items():
@@ -71,7 +78,8 @@ class PartWriter:
         if not model.method.is_code and (text := model.to_json()):
             self._add_text(files.of_detector(files.MODEL, number), text, essential=True)
             kept = files.SAVED_MODEL
-        self._add_row(files.DETECTORS, (time - self.start, model.title, kept), essential=True)
+        row = time - self.start, model.title, kept, model.person or None
+        self._add_row(files.DETECTORS, row, essential=True)
         self.add_threshold(time, threshold)
         self.xdf.fit_traces(model.trace_layout)
 
@@ -90,9 +98,9 @@ class PartWriter:
         if event.emitted >= self.start:
             self._add_row(files.EVENTS, (*shifted(event, -self.start), delivery), essential=True)
 
-    def add_entry(self, entry: LogEntry) -> None:
+    def add_entry(self, entry: LogEntry | files.SavedStimulus | files.SavedTrigger) -> None:
         time = max(0.0, entry.time - self.start)
-        self._add_row(files.LOG, entry._replace(time=time), essential=True)
+        self._add_row(_TABLE_OF[type(entry)], entry._replace(time=time), essential=True)
 
     def _add_row(self, name: str, cells: Sequence[Cell], *, essential: bool = False) -> None:
         self._add_text(name, tsv_line(cells), essential=essential)
@@ -115,7 +123,6 @@ class SessionWriter:
     def __init__(self, folder: Path) -> None:
         refuse_session_in(folder)
         self.folder = folder
-        self.is_closed = False
         self._parts: list[PartWriter] = []
         self._made_folder = not folder.exists()
         self._recording = folder / files.RECORDING
@@ -153,7 +160,6 @@ class SessionWriter:
 
     def close(self) -> str:
         """Return what went wrong, or nothing if all is on disk."""
-        self.is_closed = True
         for part in self._parts:
             part.xdf.finish()
         loss = self._spool.close()

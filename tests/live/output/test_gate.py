@@ -11,14 +11,14 @@ from support.live import PATIENCE, live_run, unique_name, wait_until
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.flags import BLANKED
 from rtcomplexity._live import messages
-from rtcomplexity._live.options import Timing
+from rtcomplexity._live.options import Limits
 from rtcomplexity._recordings.session.reader import find_part
 
 
 def test_disarmed_it_scores_and_records_and_each_change_is_saved(cli, tmp_path):
     device, session = UdpEnd(), tmp_path / "session"
-    timing = Timing(blanking=0)
-    with fed_run(out=session, disarmed=True, triggers=[device.url], timing=timing) as live:
+    limits = Limits(blanking=0)
+    with fed_run(out=session, disarmed=True, triggers=[device.url], limits=limits) as live:
         live.feed(20)
         assert set(live.deliveries) == {"disarmed"}
         assert device.read() == []
@@ -47,7 +47,7 @@ def test_disarmed_it_scores_and_records_and_each_change_is_saved(cli, tmp_path):
 def test_after_a_stall_only_the_fresh_markers_leave(
     usual_delay, max_delay, tmp_path, caplog, monkeypatch
 ):
-    with fed_run(connect=False, out=tmp_path, timing=Timing(max_delay)) as live:
+    with fed_run(connect=False, out=tmp_path, limits=Limits(max_delay)) as live:
         live.connect(usual_delay=usual_delay)
         # All 30 s arrive at once, and the clock stands still at the moment that they do.
         monkeypatch.setattr(pylsl, "local_clock", lambda: live.origin + 30 + usual_delay)
@@ -62,7 +62,7 @@ def test_after_a_stall_only_the_fresh_markers_leave(
 
 def test_a_marker_within_the_least_interval_reaches_no_outlet_and_no_trigger(monkeypatch):
     device = UdpEnd()
-    with fed_run(triggers=[device.url], timing=Timing(least_interval=5, blanking=0)) as live:
+    with fed_run(triggers=[device.url], limits=Limits(least_interval=5, blanking=0)) as live:
         monkeypatch.setattr(pylsl, "local_clock", lambda: live.detector.pipelines.time)
         live.feed(40)
         sent = [m.time for m in live.reports(messages.MarkerMade) if m.delivery == "sent"]
@@ -73,7 +73,7 @@ def test_a_marker_within_the_least_interval_reaches_no_outlet_and_no_trigger(mon
 
 def test_blanking_follows_each_marker_that_was_sent_and_detect_repeats_it(cli, tmp_path):
     session = tmp_path / "session"
-    with fed_run(out=session, timing=Timing(blanking=0.5), disarmed=True) as live:
+    with fed_run(out=session, limits=Limits(blanking=0.5), disarmed=True) as live:
         live.feed(15)
         live.ask(messages.SetArmed(True))
         live.feed(45)
@@ -143,6 +143,7 @@ def test_triggers_are_set_and_tested_from_the_window(tmp_path):
         assert device.read(1) == [b"movement"]
         live.ask(messages.SetTriggers([device.url], -1, 0))
         wait_until(lambda: live.status().n_triggers)
+        live.feed(1)
         status = live.status()
     assert (status.armed, status.triggers, status.least_interval) == (False, {device.url: ""}, 60)
     for problem, words in zip(live.refusals, ["no trigger", "60 s ago", "0 or more"], strict=True):
@@ -169,7 +170,7 @@ def test_a_trigger_is_blanked_unless_the_user_says_otherwise(
     has_trigger, blanking, expected, tmp_path
 ):
     triggers = [UdpEnd().url] * has_trigger
-    with fed_run(out=tmp_path, triggers=triggers, timing=Timing(blanking=blanking)) as live:
+    with fed_run(out=tmp_path, triggers=triggers, limits=Limits(blanking=blanking)) as live:
         live.feed(15)
     assert "sent" in live.deliveries
     log = find_part(tmp_path).log()
@@ -189,4 +190,4 @@ def test_no_device_stays_live_when_the_experiment_has_gone(has_trigger):
         wait_until(lambda: not live.reports(messages.Status)[-1].marker_streams)
         n_reports = len(live.reports(messages.Status))
         wait_until(lambda: len(live.reports(messages.Status)) > n_reports)
-        assert live.run.control.armed != has_trigger
+        assert live.run.gate.armed != has_trigger

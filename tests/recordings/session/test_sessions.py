@@ -95,7 +95,9 @@ def test_calibrate_takes_a_session_and_its_model_is_saved_with_the_next(cli, tmp
     assert_detect_repeats(cli, tmp_path / "second", tmp_path / "again")
 
 
-def test_a_recording_begun_in_mid_run_counts_from_its_own_first_sample(tmp_path):
+def test_a_recording_begun_in_mid_run_counts_from_its_start_and_replays(
+    cli, tmp_path, tmp_path_factory
+):
     name = unique_name()
     with live_run(name, window=True) as live, playing(SUBJECT, name, 15):
         live.wait_for_samples(2000)
@@ -107,6 +109,7 @@ def test_a_recording_begun_in_mid_run_counts_from_its_own_first_sample(tmp_path)
     assert start >= 8
     later = [time - start for time in live.emitted if time >= start]
     assert read_tsv(tmp_path / "events.tsv")["emitted"] == pytest.approx(later)
+    assert_detect_repeats(cli, tmp_path, tmp_path_factory.mktemp("again"))
 
 
 def test_bursts_stamped_on_arrival_are_recorded_from_mid_run(tmp_path):
