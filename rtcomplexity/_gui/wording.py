@@ -11,13 +11,16 @@ from rtcomplexity._live.messages import Started
 
 SIMULATED_NOTE = "SIMULATED data: it says nothing about accuracy."
 
+_HOLD = "Hold for 4 s. It answers after the release, so it is a switch and no stimulus."
 # The detectors that need no calibration, each with its title and what to expect of it.
 BUILT_IN_DETECTORS = {
     "paper": ("The paper's dip test", "It is at chance on real recordings."),
     "omega-rise": ("Ω rise", "It is uncalibrated, and misses most movements."),
+    "omega-hold": ("Ω, for a held fist", f"{_HOLD} It is uncalibrated, and misses most."),
     "general": ("General model", "It is fitted to other people, and is for hands, not feet."),
+    "general-hold": ("General model, for a held fist", f"{_HOLD} It is fitted to other people."),
 }
-SHIPPED_MODELS = ("general",)
+SHIPPED_MODELS = ("general", "general-hold")  # the others are presets
 WHY_WITHHELD = {"disarmed": "disarmed", "late": "too late", "too_soon": "too soon"}
 
 

@@ -93,6 +93,15 @@ def test_hits_false_markers_and_misses_follow_the_rule(view, recording_file, tmp
     assert "1 of 2 movements hit" in window.summary.text()
 
 
+def test_a_detector_of_held_movements_is_judged_from_their_release(view, recording_file, tmp_path):
+    first, *_ = times(view(recording_file, "--config", "omega-hold"), "detection")
+    truth = tmp_path / "truth.tsv"
+    truth.write_text(f"onset\ttrial_type\n{first - 6}\tgo\n", encoding="utf-8")
+    window = view(recording_file, "--config", "omega-hold", "--events-file", truth)
+    assert times(window, "hit") == [first]
+    assert "for a held fist" in window.board.detector.title.text()
+
+
 def test_truth_from_annotations_and_from_emg_agree(view, recording_file):
     noted, from_emg = (
         view(recording_file, *option) for option in (["--events", "movement"], ["--emg", "EMG"])

@@ -15,11 +15,6 @@ from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import ChoosePair, UseDetector
 
-_BUILT_IN = {
-    "paper": UseDetector(preset="paper"),
-    "omega-rise": UseDetector(preset="omega-rise"),
-    "general": UseDetector(model="general"),
-}
 _SCORE_STEP = 0.1  # of a model's score, whose thresholds lie around 2 to 4
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 0.001, 0.5  # p-values, between which a test's level may be set
 
@@ -34,11 +29,8 @@ class DetectorMenu:
         self._asked = 0.0  # quick presses add up before the run has answered the first
         add = partial(window.commands.add, "Detector")
         self._choices = {
-            name: add(
-                Command(wording.BUILT_IN_DETECTORS[name][0], partial(self._use, request)),
-                checkable=True,
-            )
-            for name, request in _BUILT_IN.items()
+            name: add(Command(title, partial(self._use_built_in, name)), checkable=True)
+            for name, (title, _) in wording.BUILT_IN_DETECTORS.items()
         }
         self._saved = add(Command("Saved model", self._use_saved), checkable=True)
         self._saved.setVisible(False)
@@ -73,6 +65,11 @@ class DetectorMenu:
     def _use(self, request: UseDetector) -> None:
         self._tick()  # the click moved it, though the run may yet refuse
         self._run.send(request)
+
+    def _use_built_in(self, name: str) -> None:
+        self._use(
+            UseDetector(model=name) if name in wording.SHIPPED_MODELS else UseDetector(preset=name)
+        )
 
     def _use_saved(self) -> None:
         self._use(UseDetector(model=self._model_path))

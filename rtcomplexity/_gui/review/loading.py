@@ -22,7 +22,7 @@ from rtcomplexity._gui.theme import start_application
 from rtcomplexity._live import messages
 from rtcomplexity._live.emg import EmgMonitor
 from rtcomplexity._live.messages import MarkerMade, NoteAdded
-from rtcomplexity._models.matching import match
+from rtcomplexity._models.matching import Rule, match
 from rtcomplexity._offline.detecting import OfflineRun, Progress, live_stretches
 from rtcomplexity._offline.onsets import OnsetSource
 from rtcomplexity._offline.scoring import MarkersAndOnsets, Score, score
@@ -54,7 +54,7 @@ class Review:
         self.origin = "As they were made live." if as_live else "Detected from the file."
         if labelled:
             times = np.concatenate([run.offset + truth.onsets for run, truth in labelled])
-            self.score = _mark_truth(self.history, times)
+            self.score = _mark_truth(self.history, times, Rule.of(runs[-1].models[-1][1].hold))
         if any(_was_fitted_to(run, truth) for run, truth in labelled):
             self.origin += " The model was fitted to this recording, so these figures are too good."
 
@@ -172,7 +172,7 @@ def _check_room(n_channels: int, seconds: float) -> None:
         )
 
 
-def _mark_truth(history: History, onsets: Floats) -> Score:
+def _mark_truth(history: History, onsets: Floats, rule: Rule) -> Score:
     """Rewrite a history's marks by the scoring rule, and return the score.
 
     As in `evaluate`, each detector is scored on its own time, and a withheld marker counts.
@@ -190,13 +190,13 @@ def _mark_truth(history: History, onsets: Floats) -> Score:
         times, values = period.trace(period.decisive, 0, math.inf)
         emitted = np.array([mark.time for mark in made])
         scored.append(MarkersAndOnsets(emitted, true, times[~np.isnan(values)], period.started.hop))
-        marks += _judged(made, true)
+        marks += _judged(made, true, rule)
     history.marks = sorted(marks)
-    return score(scored)
+    return score(scored, rule)
 
 
-def _judged(made: Sequence[Mark], onsets: Floats) -> list[Mark]:
-    is_hit, latencies = match(np.array([mark.time for mark in made]), onsets)
+def _judged(made: Sequence[Mark], onsets: Floats, rule: Rule) -> list[Mark]:
+    is_hit, latencies = match(np.array([mark.time for mark in made]), onsets, rule)
     marks = []
     for mark, hit in zip(made, is_hit, strict=True):
         aside = f", {mark.label}" * (mark.kind == "withheld")
