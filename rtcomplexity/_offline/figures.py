@@ -45,7 +45,7 @@ _TITLES = {
     "omega_spatiotemporal": "Spatio-temporal Ω",
     "mu_power": "μ power",
 }
-_LOCKED_TIMES = np.linspace(-4, 6, 101)
+_LOCKED_SPAN = (-4, 6)  # seconds before an onset, and after it or its hold
 
 Traces = Mapping[str, tuple[Floats, Floats]]  # times and values, the deciding trace first
 
@@ -66,21 +66,23 @@ def tradeoff_figure(result: Evaluation) -> Figure:
     return figure
 
 
-def locked_figure(recordings: Sequence[tuple[DetectorRun, Traces]]) -> Figure:
+def locked_figure(recordings: Sequence[tuple[DetectorRun, Traces]], hold: float) -> Figure:
     """Draw each trace's mean around the true onsets, with its standard error."""
-    names = list(recordings[0][1])
+    names, first, last = list(recordings[0][1]), _LOCKED_SPAN[0], _LOCKED_SPAN[1] + hold
+    times = np.linspace(first, last, 101)
     figure = Figure((WIDTH, 2.7), layout="constrained")
     for name, axes in zip(names, figure.subplots(1, len(names)), strict=True):
         epochs = [
-            np.interp(onset + _LOCKED_TIMES, *traces[name], left=np.nan, right=np.nan)
+            np.interp(onset + times, *traces[name], left=np.nan, right=np.nan)
             for item, traces in recordings
             if name in traces
             for onset in item.labelled.onsets
         ]
         plain(axes).axvline(0, color=GREY, linewidth=0.8)
-        draw_mean(axes, _LOCKED_TIMES, epochs, BLUE)
+        axes.axvspan(0, hold, color=GREY, alpha=0.12, linewidth=0)
+        draw_mean(axes, times, epochs, BLUE)
         axes.set_title(_TITLES.get(name, name), fontsize="medium")
-        axes.set(xlabel="From onset (s)", xticks=range(-4, 7, 2))
+        axes.set(xlabel="From onset (s)", xticks=np.arange(first, last + 1, 4 if hold else 2))
     return figure
 
 
@@ -204,7 +206,7 @@ def _draw_latencies(axes: Axes, result: Evaluation) -> None:
     )
     edges = np.linspace(-rule.before, rule.after, round(sum(rule) / _LATENCY_BIN) + 1)
     axes.hist(latencies[~np.isnan(latencies)].clip(edges[0], edges[-1]), edges.tolist(), color=BLUE)
-    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axvline(rule.hold, color=GREY, linewidth=0.8)
     axes.locator_params(axis="y", integer=True)
     axes.set(xlabel="From onset to marker (s)", ylabel="Hits")
     axes.set_title("Latencies", fontsize="medium")

@@ -85,7 +85,10 @@ def _page(result: Evaluation) -> str:
                 "Mean and standard error. Each value stands at the end of the signal that it used: "
                 f"for Ω and μ power, a window of {result.runs[0].settings.window.length:g} s.",
             ),
-            _image(figures.locked_figure(recordings), "Onset-locked averages of the traces"),
+            _image(
+                figures.locked_figure(recordings, result.rule.hold),
+                "Onset-locked averages of the traces",
+            ),
         ]
     parts.append(_element("h2", "Traces"))
     for item, traces in recordings:

@@ -29,6 +29,8 @@ def verdict(result: Evaluation) -> str:
     if not score.n_movements:
         return "There are no movements here, so only false markers were counted."
     within = f" within {result.rule.after:g} s" if result.rule != EMISSION_RULE else ""
+    if hold := result.rule.hold:
+        within = f" within {result.rule.after - hold:g} s after a hold of {hold:g} s"
     comparison = (
         f"{percent(score.hit_rate)} of the movements were hit{within}, against "
         f"{percent(score.chance)} with the same markers shifted at random "

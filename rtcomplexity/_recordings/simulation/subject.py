@@ -33,7 +33,9 @@ class SimulatedSubject:
     ends they return, with a rebound that couples the hemispheres, which is the paper's dip in Ω.
     """
 
-    def __init__(self, sfreq: float = 250.0, seed: int = 0) -> None:
+    def __init__(self, sfreq: float = 250.0, seed: int = 0, hold: float = 0.0) -> None:
+        """With a `hold`, each movement lasts so many seconds, and the pauses stay as they are."""
+        self.movement_seconds = hold or _MOVEMENT_SECONDS
         n_eeg = len(_PLACES)
         self.layout = Layout(
             sfreq, (*_PLACES, "EMG"), ("eeg",) * n_eeg + ("emg",), ("microvolts",) * (n_eeg + 1)
@@ -55,7 +57,9 @@ class SimulatedSubject:
         n_before = len(self.onsets)
         while self._next_onset < until:
             self.onsets.append(round(self._next_onset * self.layout.sfreq) / self.layout.sfreq)
-            self._next_onset += self._pace.uniform(9, 15)
+            self._next_onset += self._pace.uniform(9, 15) + (
+                self.movement_seconds - _MOVEMENT_SECONDS
+            )
         return self.onsets[n_before:]
 
     def hold_still(self, until: float) -> None:
@@ -68,11 +72,16 @@ class SimulatedSubject:
         background = self._background(start, stop)
         eeg, emg = background[:-1], background[-1]
         effort, rebound, slow_wave = np.zeros((3, len(times)))
+        seconds = self.movement_seconds
         for onset in self.onsets:
-            if start / self.layout.sfreq - 4 < onset < stop / self.layout.sfreq:
+            if (
+                start / self.layout.sfreq - seconds - _REBOUND_SECONDS
+                < onset
+                < stop / self.layout.sfreq
+            ):
                 since = times - onset
-                effort += _plateau(since, _MOVEMENT_SECONDS)
-                rebound += _plateau(since - _MOVEMENT_SECONDS + _TAPER_SECONDS, _REBOUND_SECONDS)
+                effort += _plateau(since, seconds)
+                rebound += _plateau(since - seconds + _TAPER_SECONDS, _REBOUND_SECONDS)
                 slow_wave += np.sin(np.pi * np.clip(since / 1.2, 0, 1)) ** 2
         eeg += self._hand_areas @ (self._rhythms(times) * (1 - np.minimum(effort, 1)))
         eeg += np.outer(_spread((0, 0), 12.0), 36 * rebound * np.sin(2 * np.pi * 9 * times))
@@ -122,12 +131,17 @@ class SimulatedSubject:
 
 
 def simulate(
-    duration: float = 120.0, *, sfreq: float = 250.0, seed: int = 0, moving: bool = True
+    duration: float = 120.0,
+    *,
+    sfreq: float = 250.0,
+    seed: int = 0,
+    moving: bool = True,
+    hold: float = 0.0,
 ) -> Recording:
     """Return a simulated recording with a ``movement`` annotation at each true onset."""
-    subject = SimulatedSubject(sfreq, seed)
-    onsets = subject.move_freely(duration - 3) if moving else []
-    annotations = tuple(Annotation(onset, _MOVEMENT_SECONDS, "movement") for onset in onsets)
+    subject = SimulatedSubject(sfreq, seed, hold)
+    onsets = subject.move_freely(duration - 3 - hold) if moving else []
+    annotations = tuple(Annotation(onset, subject.movement_seconds, "movement") for onset in onsets)
     return Recording(
         "simulated", subject.layout, round(duration * sfreq), subject.read, annotations
     )
