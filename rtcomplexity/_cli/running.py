@@ -15,13 +15,16 @@ import click
 
 from rtcomplexity._cli.console import printable, surviving
 from rtcomplexity._cli.process import answering_promptly, one_interrupt, suspending_within
-from rtcomplexity._core.errors import listing
+from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.flags import describe
 from rtcomplexity._detection.model import Model
 from rtcomplexity._gui.link import WindowLink, display_problem
 from rtcomplexity._live import messages
 from rtcomplexity._live.messages import EmgEnvelope, RawSignal, Signal
 from rtcomplexity._live.options import RunOptions
+from rtcomplexity._live.protocol.course import Visit
+from rtcomplexity._live.protocol.file import check_onsets
+from rtcomplexity._live.protocol.messages import ProtocolState
 from rtcomplexity._live.runner import Runner
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Mailbox, Watchers
@@ -44,6 +47,7 @@ class _StatusLine:
         self._tally: messages.Tally | None = None
         self._started: messages.Started | None = None
         self._trace: messages.Trace | None = None
+        self._protocol: ProtocolState | None = None
         self._drawn = 0
         self._log_due = 0.0
 
@@ -53,6 +57,8 @@ class _StatusLine:
                 self._started, self._trace = started, None
             case messages.Trace():
                 self._trace = report
+            case ProtocolState():
+                self._show_protocol(report)
             case messages.Tally():
                 self._tally = report
             case messages.MarkerMade():
@@ -95,9 +101,23 @@ class _StatusLine:
             text += f", median latency {tally.latency:.2f} s." if tally.n_hits else "."
         return text
 
+    def _show_protocol(self, state: ProtocolState) -> None:
+        last, self._protocol = self._protocol, state
+        if state.result and not (last and last.result == state.result):
+            self._say(state.result)
+        if state.warning and not (last and last.warning == state.warning):
+            self._say(f"Warning: {state.warning}")
+        if not (last and last.index == state.index) and state.phase != "over":
+            self._say(
+                f"Block {state.index + 1} of {len(state.blocks)}: {state.blocks[state.index]}."
+            )
+        if state.is_blinded:
+            self._tally = self._trace = None
+
     def _show_marker(self, marker: messages.MarkerMade) -> None:
         kind = "score" if self._started and self._started.calibrated else "p"
-        line = printable(f"{marker.time:9.2f} s  {marker.label}  ({kind} = {marker.score:.3g})")
+        score = "" if math.isnan(marker.score) else f"  ({kind} = {marker.score:.3g})"
+        line = printable(f"{marker.time:9.2f} s  {marker.label}{score}")
         self._deliveries[marker.delivery] += 1
         if marker.delivery == "sent":
             self.erase()
@@ -130,7 +150,10 @@ class _StatusLine:
             fields.append("TRIGGER FAULT")
         if status.recordings:
             fields.append("DISK TROUBLE" if status.disk_trouble else "REC")
-        fields.append(f"{status.n_events} events")
+        if (state := self._protocol) and state.dose:
+            fields.append(f"{state.n_stimuli} of {state.dose}")
+        else:
+            fields.append(f"{status.n_events} events")
         if self._tally:
             fields.append("EMG FAULT" if status.emg_problem else _counts(self._tally))
         if self._trace:
@@ -167,18 +190,28 @@ def _trace_fields(started: messages.Started, trace: messages.Trace) -> list[str]
 
 
 def run_live(
-    options: RunOptions, model: Model, finder: Finder, watchers: Watchers, *, headless: bool
+    options: RunOptions,
+    model: Model,
+    finder: Finder,
+    watchers: Watchers,
+    *,
+    headless: bool,
+    visit: Visit | None = None,
 ) -> None:
-    """Detect until the time is up, the window closes, or the user presses Ctrl-C."""
+    """Detect until the time is up, the window closes, Ctrl-C, or a headless protocol's end."""
     if options.out:
         refuse_session_in(options.out)
     _check_labels(options.identity)
     if options.triggers and not headless:  # also if the window cannot open after all
         options = replace(options, disarmed=True)
     if not headless and (problem := display_problem()):
+        if visit:
+            raise InputError(f"There can be no window, since {problem} Or give --headless.")
         remedy = " To fire triggers with no window, give --headless." * bool(options.triggers)
         logger.warning("Running headless, since %s%s", problem, remedy)
         headless = True
+    if visit:
+        check_onsets(visit.record.protocol, bool(options.emg), is_attended=not headless)
     terminal = _StatusLine()
     mailbox = watchers.add(Mailbox(unwanted=(Signal, RawSignal, EmgEnvelope)))
 
@@ -199,11 +232,18 @@ def run_live(
         stack.enter_context(answering_promptly())
         if window:
             window.serve(run)
+        if visit:
+            run.conductor.begin(visit, is_whole_run=True)
         with suppress(KeyboardInterrupt), run:
-            _greet(options, headless)
+            _greet(options, headless, visit)
             while not run.wait(0.05):
                 show_reports()
     _sum_up(run, terminal)
+    if visit and (block := visit.record.current):
+        stop = f"Stopped in the block '{block.name}', where {visit.record.folder} can be resumed."
+        if run.conductor.failure:
+            raise click.ClickException(f"{run.conductor.failure} {stop}")
+        logger.info("%s", stop)
 
 
 @contextmanager
@@ -230,12 +270,14 @@ def _check_labels(identity: Identity) -> None:
             )
 
 
-def _greet(options: RunOptions, headless: bool) -> None:
+def _greet(options: RunOptions, headless: bool, visit: Visit | None) -> None:
     stream = f"the stream '{options.stream}'" if options.stream else "an EEG stream"
     logger.info("Listening for %s. Markers go to %s-events. Ctrl-C stops.", stream, options.name)
     if options.limits.trigger_delay is not None and headless and not options.triggers:
         logger.warning("--trigger-delay does nothing without a --trigger. Markers leave at once.")
-    if not options.disarmed:
+    if visit:
+        logger.info("%s. Recording in %s.", visit.title, visit.record.folder)
+    elif not options.disarmed:
         if options.triggers:
             logger.info("Armed: each marker fires %s.", listing(options.triggers))
     elif headless and not options.control:

@@ -1,11 +1,9 @@
 """Telling an operator who has no terminal in sight: news, warnings and internal errors."""
 
-import logging
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from types import TracebackType
 
 from PyQt5.QtCore import Qt
@@ -92,24 +90,3 @@ def report_exceptions(show: Callable[[str], object]) -> None:
             show(f"The window met an internal error: {kind.__name__}: {error}")
 
     sys.excepthook = hook
-
-
-@contextmanager
-def overheard_warnings() -> Iterator[list[str]]:
-    """Collect the warnings that the package logs meanwhile, each once."""
-    logger, collector = logging.getLogger("rtcomplexity"), _Collector()
-    logger.addHandler(collector)
-    try:
-        yield collector.texts
-    finally:
-        logger.removeHandler(collector)
-
-
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.texts: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self.texts:
-            self.texts.append(text)

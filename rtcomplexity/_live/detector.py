@@ -146,7 +146,7 @@ class LiveDetector:
             interlock.hear_eeg(n_times / self.pipelines.sfreq, is_dead=self._is_dead)
 
     def _pass_on(self, hop: HopResult, stamp: float) -> None:
-        self._publisher.send_hop(self.pipelines.current, hop, stamp)
+        self._publisher.send_hop(self.pipelines.current, hop, stamp, self.usual_delay)
         age = pylsl.local_clock() - stamp
         self.latency = age if age > _CLOCK_ERROR else math.nan  # a fast replay has none
         self._truth.add_hop(

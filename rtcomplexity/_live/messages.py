@@ -13,6 +13,7 @@ import numpy as np
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.channels import canonical, electrode_names, find_channels
 from rtcomplexity._core.layout import Layout
+from rtcomplexity._live.protocol.messages import ProtocolReport, ProtocolRequest
 from rtcomplexity._recordings.session.files import Delivery
 
 if TYPE_CHECKING:
@@ -326,6 +327,7 @@ Report = (
     | Notice
     | RecordingEnded
     | Ended
+    | ProtocolReport
 )
 
 
@@ -473,6 +475,7 @@ Request = (
     | StopRecording
     | Cue
     | Quit
+    | ProtocolRequest
 )
 
 

@@ -15,7 +15,7 @@ import pylsl
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.layout import MARKER_LAYOUT, Layout
+from rtcomplexity._core.layout import MARKER_LAYOUT, SFREQ, Layout
 from rtcomplexity._live import messages
 from rtcomplexity._live.streams import StreamHeader, describe_stream
 from rtcomplexity._live.watchers import Mailbox, Watchers
@@ -218,6 +218,7 @@ class Player:
 
 
 _ENDLESS = 1 << 50  # samples
+_MOST_AHEAD = 1.5  # s: over a hop of the dip test, for which a run may hold samples back
 _MOVES_FREELY = {
     messages.REST_BLOCK: False,
     messages.CUED_BLOCK: False,
@@ -233,27 +234,39 @@ _REACTION_SECONDS = {messages.CUE: 0.3, messages.KEY_PRESS: 0.0, messages.COUNTD
 class _SubjectPlayer(Player):
     """Makes each chunk only when it is due, so that a cue can still change it."""
 
-    def __init__(self, name: str, cues: Mailbox, speed: float) -> None:
-        self._subject, self._cues = SimulatedSubject(), cues
+    def __init__(self, name: str, cues: Mailbox, speed: float, seed: int) -> None:
+        self._subject, self._cues = SimulatedSubject(seed=seed), cues
+        self._heard_until = math.inf  # the time that the run has reached
         self._self_paced = True
         recording = Recording(name, self._subject.layout, _ENDLESS, self._subject.read)
         super().__init__(recording, Scenario(), name, speed)
 
     def _read(self, start: int, most: int) -> Floats:
         now, sfreq = start / self._sfreq, self._sfreq
-        for report in self._cues.collect():
-            if not isinstance(report, messages.Incoming):
-                continue
-            self._self_paced = _MOVES_FREELY.get(report.label, self._self_paced)
-            if report.label in _REACTION_SECONDS:
-                onset = now + _REACTION_SECONDS[report.label]
-                self._subject.onsets.append(math.ceil(onset * sfreq) / sfreq)
-                self._subject.hold_still(now + 5)
+        self._listen(now)
+        # A fast subject waits for a run that falls behind, or would hear its cues far too late.
+        while self._speed > 1 and now - self._heard_until > _MOST_AHEAD:
+            if self.stopping.wait(0.002):
+                break
+            self._listen(now)
+            self._due_origin = pylsl.local_clock() - now / self._speed
         if self._self_paced:
             self._subject.move_freely((start + most) / sfreq)
         else:
             self._subject.hold_still(now)
         return self._subject.read(start, start + most)
+
+    def _listen(self, now: float) -> None:
+        for report in self._cues.collect():
+            if isinstance(report, messages.Signal):
+                self._heard_until = (report.start + len(report.samples)) / SFREQ
+            elif isinstance(report, messages.Incoming):
+                label = report.label.partition("/")[0]  # every class is the same movement here
+                self._self_paced = _MOVES_FREELY.get(label, self._self_paced)
+                if label in _REACTION_SECONDS:
+                    onset = math.ceil((now + _REACTION_SECONDS[label]) * self._sfreq)
+                    self._subject.onsets.append(onset / self._sfreq)
+                    self._subject.hold_still(now + 5)
 
     def _annotations(self, start: int, stop: int) -> list[Annotation]:
         onsets = (t for t in self._subject.onsets if start <= round(t * self._sfreq) < stop)
@@ -261,10 +274,10 @@ class _SubjectPlayer(Player):
 
 
 @contextmanager
-def simulated_stream(watchers: Watchers, speed: float = 1.0) -> Iterator[str]:
+def simulated_stream(watchers: Watchers, speed: float = 1.0, seed: int = 0) -> Iterator[str]:
     """Stream the subject, and give the stream's name. It hears the run's cues."""
-    name = f"simulated-{os.getpid()}"
-    player = _SubjectPlayer(name, watchers.add(Mailbox()), speed)
+    name = f"simulated-{os.getpid()}" + f"-{seed}" * bool(seed)
+    player = _SubjectPlayer(name, watchers.add(Mailbox(), sees_all=True), speed, seed)
     thread = threading.Thread(target=player.play, name="simulated subject", daemon=True)
     thread.start()
     try:

@@ -18,6 +18,8 @@ from rtcomplexity._live.detector import DetectorHost
 from rtcomplexity._live.input.receiver import Selection
 from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
+from rtcomplexity._live.protocol.conductor import Conductor
+from rtcomplexity._live.protocol.messages import GiveReason, RunProtocol, Steer
 from rtcomplexity._live.warm_up import warm_up
 from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.session.files import Identity
@@ -42,15 +44,21 @@ class Requests:
         journal: Journal,
         control: Control,
         jobs: Jobs,
+        is_disarmed: bool,
     ) -> None:
         self._selection, self._host, self._outputs = selection, host, outputs
         self._journal, self._control, self._jobs = journal, control, jobs
         self._waiting: SimpleQueue[tuple[messages.Request, _Step] | None] = SimpleQueue()
         self._is_closed = False
+        self.conductor = Conductor(host, outputs, control, jobs, self._dispatch, is_disarmed)
         threading.Thread(target=self._serve, name="requests", daemon=True).start()
 
     def submit(self, request: messages.Request) -> None:
         """Take a request, without waiting."""
+        if not self.conductor.holds_back(request):
+            self._dispatch(request)
+
+    def _dispatch(self, request: messages.Request) -> None:
         host, outputs, gate = self._host, self._outputs, self._outputs.gate
         now = pylsl.local_clock()
 
@@ -104,6 +112,8 @@ class Requests:
                 in_turn(partial(self._end_recording, folder))
             case messages.Cue(label):
                 on_worker(partial(self._journal.add_cue, label, now))
+            case RunProtocol() | Steer() | GiveReason():
+                in_turn(partial(self.conductor.take, request))
             case messages.Quit():
                 gate.report(Cause.END)
                 in_turn(self._control.stop)

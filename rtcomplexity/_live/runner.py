@@ -67,7 +67,8 @@ class Runner:
         self._receiver = Receiver(
             selection, options, self._stopping, self.begin, self._attend, on_other
         )
-        self.requests = Requests(selection, host, outputs, journal, control, jobs)
+        self.requests = Requests(selection, host, outputs, journal, control, jobs, options.disarmed)
+        self.conductor = self.requests.conductor
         self._can_ask = False  # whether a window is there to choose a stream, a pair or a detector
         self._has_received = False
         self._status_due, self._deadline = -math.inf, math.inf
@@ -111,7 +112,7 @@ class Runner:
 
     def expect_window(self) -> None:
         """Leave the choice of stream and pair to a window. What it shows is also saved."""
-        self._can_ask = True
+        self._can_ask = self.conductor.is_attended = True
         with self.gate.interlock() as interlock:
             interlock.expect_window()
         self.control.inlets.wanted.add(ALL)
@@ -124,6 +125,7 @@ class Runner:
         self._can_ask = False
         self.gate.report(Cause.WINDOW_LOST)
         self.submit(SetCalibrating(False))
+        self.conductor.lose_operator()
 
     def submit(self, request: Request) -> None:
         """Have a window's request carried out in its turn. A disarming does not wait for that."""
@@ -185,7 +187,7 @@ class Runner:
             try:
                 return host.begin(source)
             except InputError as error:
-                if host.detector or not self._can_ask:
+                if host.detector or not self._can_ask or self.conductor.is_study:
                     raise
                 if isinstance(error, NoPairError):
                     post(NeedPair(list(error.ch_names), str(error)))
@@ -214,6 +216,7 @@ class Runner:
                 ending.callback(self._outputs.close)
                 ending.callback(self._save_the_rest)
                 ending.callback(self.control.inlets.close)
+                ending.callback(self.conductor.close)
                 ending.callback(self._outputs.triggers.close)
                 ending.callback(self.requests.close)
                 ending.callback(self.control.stop)

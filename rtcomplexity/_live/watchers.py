@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Protocol, TypeVar, get_args
@@ -57,18 +57,23 @@ class Watchers(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._watchers: tuple[Watcher, ...] = ()
+        # In a blinded block, it returns what may be known of a report.
+        self.censor: Callable[[Report], Report | None] | None = None
+        self._watchers: tuple[tuple[Watcher, bool], ...] = ()
 
-    def add(self, watcher: AnyWatcher) -> AnyWatcher:
-        self._watchers = (*self._watchers, watcher)
+    def add(self, watcher: AnyWatcher, *, sees_all: bool = False) -> AnyWatcher:
+        """Only a watcher that shows nothing to anyone may see past the censor."""
+        self._watchers = (*self._watchers, (watcher, sees_all))
         return watcher
 
     def remove(self, watcher: Watcher) -> None:
-        self._watchers = tuple(other for other in self._watchers if other is not watcher)
+        self._watchers = tuple(other for other in self._watchers if other[0] is not watcher)
 
     def post(self, report: Report) -> None:
-        for watcher in self._watchers:
-            watcher.post(report)
+        censored = censor(report) if (censor := self.censor) else report
+        for watcher, sees_all in self._watchers:
+            if seen := report if sees_all else censored:
+                watcher.post(seen)
 
     def emit(self, record: logging.LogRecord) -> None:
         self.post(Notice(record.getMessage(), record.levelno >= logging.WARNING))

@@ -109,7 +109,7 @@ def view_command(
             "`rtcomplexity detect` and `rtcomplexity evaluate --out DIR` work without one."
         )
     from rtcomplexity._cli.deciders import model_or_decider
-    from rtcomplexity._gui.notices import overheard_warnings
+    from rtcomplexity._core.overhearing import overheard_warnings
     from rtcomplexity._gui.review.loading import Review
     from rtcomplexity._offline.detecting import open_runs
     from rtcomplexity._offline.onsets import OnsetSource

@@ -3,6 +3,7 @@
 import logging
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,12 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
 @click.option("--subject", default="", metavar="ID", help="Who is recorded. It is saved.")
 @click.option("--session", default="", metavar="ID", help="Which of their sessions it is.")
 @click.option("--task", default="", metavar="NAME", help="What they do.")
+@click.option(
+    "--protocol",
+    metavar="FILE",
+    help="Go through this protocol's blocks, or those of `paper`, `stimulation` or `switch`. They "
+    "are saved in --out, where an interrupted one resumes.",
+)
 def run_command(
     config: str | None,
     model: Path | None,
@@ -90,6 +97,7 @@ def run_command(
     pair: tuple[str, ...] | None,
     headless: bool,
     local: bool,
+    protocol: str | None,
     **named: Any,
 ) -> None:
     """Detect movement in a live EEG stream, and publish markers."""
@@ -103,13 +111,20 @@ def run_command(
     from rtcomplexity._cli.deciders import model_or_decider
     from rtcomplexity._cli.running import run_live
     from rtcomplexity._live.options import RunOptions
+    from rtcomplexity._live.protocol.course import Visit
     from rtcomplexity._live.watchers import Watchers
-    from rtcomplexity._models.loading import choose_model
+    from rtcomplexity._models.loading import as_model, choose_model, following
+    from rtcomplexity._recordings.session.files import fresh_path
 
     run_options = RunOptions.of(**named)
     chosen = choose_model(config, model_or_decider(model, decider), pair)
+    visit = None
+    if protocol:
+        visit = Visit.of_file(protocol, run_options.out or fresh_path(Path.cwd(), "protocol"))
+        run_options = replace(run_options, out=None)
+        chosen = following(as_model(fitted), chosen) if (fitted := visit.record.model) else chosen
     advise(chosen)
-    run_live(run_options, chosen, finder, Watchers(), headless=headless)
+    run_live(run_options, chosen, finder, Watchers(), headless=headless, visit=visit)
 
 
 @click.command("demo")

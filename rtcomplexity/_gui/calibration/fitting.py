@@ -15,8 +15,8 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.overhearing import overheard_warnings
 from rtcomplexity._gui.calibration.plan import CalibrationSource, Plan, save_sources
-from rtcomplexity._gui.notices import overheard_warnings
 from rtcomplexity._gui.wording import BUILT_IN_DETECTORS
 from rtcomplexity._live.messages import CONTROL_CUE, Started
 

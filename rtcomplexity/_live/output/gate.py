@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -37,6 +37,7 @@ class Gate:
     def __init__(self, outlets: Outlets, triggers: TriggerSet, limits: Limits, armed: bool) -> None:
         self._outlets, self._triggers = outlets, triggers
         self._interlock = Interlock(limits, armed=armed, has_trigger=bool(triggers))
+        self.is_blinded = False
         self._lock = threading.RLock()
         self._unblanked: deque[float] = deque()  # the times of stimuli, until the detector asks
         self._was_late = self._said_overdue = False
@@ -100,8 +101,23 @@ class Gate:
     def describe_triggers(self) -> None:
         self.witness.add_triggers([trigger.url for trigger in self._triggers], self.limits)
 
-    def send(self, label: str, stamp: float, usual_delay: float, onset_delay: float) -> Delivery:
-        """Send a marker made from the sample of `stamp`, `onset_delay` after a movement began."""
+    def leave_dose(self, n_stimuli: float) -> None:
+        """Allow only so many more stimuli."""
+        self._interlock.dose_left = n_stimuli
+
+    def send(
+        self,
+        label: str,
+        stamp: float,
+        usual_delay: float,
+        onset_delay: float,
+        cause: str = "marker",
+        before: Callable[[], None] | None = None,
+    ) -> Delivery:
+        """Send a marker made from the sample of `stamp`, `onset_delay` after a movement began.
+
+        `before` is called once it is admitted. If that raises, nothing leaves.
+        """
         with self.interlock() as interlock:
             # The stamps of a replay that does not keep the clock's pace say nothing of their age.
             age = interlock.now - stamp if math.isfinite(usual_delay) else 0.0
@@ -110,16 +126,12 @@ class Gate:
                 wait = delay - onset_delay - max(0.0, age)
             delivery = interlock.admit(age - usual_delay, max(0.0, wait))
             if delivery == "sent":
+                if before:
+                    before()
                 self._outlets.send_marker(label, stamp)
-                self._fire(Stimulus(label, "marker", interlock.now + max(0.0, wait)))
-        self._explain(delivery, age - usual_delay, wait)
-        return delivery
-
-    def stimulate(self, label: str, cause: str) -> Delivery:
-        """Fire the triggers with no marker, on the terms that hold for one."""
-        with self.interlock() as interlock:
-            if (delivery := interlock.admit()) == "sent":
-                self._fire(Stimulus(label, cause, interlock.now))
+                self._fire(Stimulus(label, cause, interlock.now + max(0.0, wait)))
+        # Only a true detection can be overdue, so in a blinded block that must not be said.
+        self._explain(delivery, age - usual_delay, 0.0 if self.is_blinded else wait)
         return delivery
 
     def test_triggers(self, label: str) -> None:

@@ -21,6 +21,8 @@ class Cause(Enum):
 
     END = "the end of the run"
     CALIBRATION = "calibration"
+    PROTOCOL = "the protocol"
+    DOSE = "the end of the dose"
     LIMIT = "the limit of triggers"
     OUTAGE = "an outage of the EEG"
     TRIGGERS_CHANGED = "a change of triggers"
@@ -46,6 +48,8 @@ _ONLY_WITH_A_TRIGGER = {
 _REFUSALS = {
     Cause.END: "The run has ended, so it cannot {}.",
     Cause.CALIBRATION: "The run cannot {} during a calibration. End that first.",
+    Cause.PROTOCOL: "The run cannot {} outside a detection block of its protocol.",
+    Cause.DOSE: "The run cannot {}, since the block's dose has been given.",
     Cause.TRIGGERS_CHANGED: "The run cannot {} while its triggers are being changed.",
     Cause.LIMIT: "The run cannot {}, since it has reached its limit of triggers. Raise that first.",
     Cause.OUTAGE: "The run cannot {} during an outage of the EEG. Check the amplifier and the cap.",
@@ -65,6 +69,7 @@ class Interlock:
         self.awaited_arming = ""  # the cause of an arming that waits for the window to open
         self.n_disarmings = 0  # also those that found it disarmed
         self.n_stimuli = 0  # that the limit counts: delayed ones too, unless they were cancelled
+        self.dose_left = math.inf  # the stimuli that a protocol's block may still give
         self._lasting: set[Cause] = set()  # reported, and not yet over
         self.now = self._last_marker = self._last_stimulus = -math.inf
         self._delayed: list[float] = []  # the times of the stimuli that are still to come
@@ -93,7 +98,7 @@ class Interlock:
         self._delayed = [due for due in self._delayed if due > now]
         obstacle = self._obstacle()
         # The stimulus that reaches the limit is given whole.
-        is_last_under_way = obstacle is Cause.LIMIT and (is_firing or self._delayed)
+        is_last_under_way = obstacle in (Cause.LIMIT, Cause.DOSE) and (is_firing or self._delayed)
         if obstacle and (self.armed or self.awaited_arming) and not is_last_under_way:
             self.disarm(obstacle.value)
 
@@ -190,4 +195,4 @@ class Interlock:
             return Cause.OUTAGE
         if self.n_stimuli >= (self.limits.max_triggers or math.inf):
             return Cause.LIMIT
-        return None
+        return Cause.DOSE if self.dose_left <= 0 else None

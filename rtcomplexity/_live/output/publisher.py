@@ -22,6 +22,7 @@ from rtcomplexity._live.output.gate import Gate
 from rtcomplexity._live.output.outlets import Outlets, TwinWatch, refuse_taken_name, source_prefix
 from rtcomplexity._live.output.recorder import Recorder
 from rtcomplexity._live.output.triggers import TriggerSet
+from rtcomplexity._live.protocol.dosing import Dosing
 from rtcomplexity._live.streams import Finder
 from rtcomplexity._live.watchers import Watchers
 from rtcomplexity._recordings.session.files import Delivery, SavedStimulus
@@ -123,7 +124,8 @@ class _TraceSender:
         stamp: float,
         parts: Sequence[PartWriter],
     ) -> None:
-        self._outlets.traces.push_sample(row[1:], stamp)
+        if not self._watchers.censor:  # they would tell a sham from a detection
+            self._outlets.traces.push_sample(row[1:], stamp)
         for part in parts:
             part.add_trace(row, stamp)
         self._watchers.post(Trace.of(pipeline, hop, row))
@@ -134,6 +136,7 @@ class Publisher:
         self, outlets: Outlets, gate: Gate, recorder: Recorder, watchers: Watchers
     ) -> None:
         self.n_markers = self.n_withheld = 0
+        self.dosing: Dosing | None = None  # that of a protocol's latest detection block
         self._gate, self._recorder, self._watchers = gate, recorder, watchers
         self._traces = _TraceSender(outlets, watchers)
         self._unsaved: dict[float, tuple[Marker, Delivery]] = {}  # by time, until the event is over
@@ -141,7 +144,10 @@ class Publisher:
     def send_marker(
         self, marker: Marker, stamp: float, usual_delay: float, onset_delay: float
     ) -> None:
-        delivery = self._gate.send(marker.trial_type, stamp, usual_delay, onset_delay)
+        if (dosing := self.dosing) and not dosing.is_over:
+            delivery = dosing.send(marker, stamp, usual_delay, onset_delay)
+        else:
+            delivery = self._gate.send(marker.trial_type, stamp, usual_delay, onset_delay)
         self._watchers.post(MarkerMade(*marker, delivery))
         self._unsaved[marker.emitted] = marker, delivery
         self.n_markers += 1
@@ -150,7 +156,12 @@ class Publisher:
         else:
             self.n_withheld += 1
 
-    def send_hop(self, pipeline: Pipeline, hop: HopResult, stamp: float) -> None:
+    def send_hop(
+        self, pipeline: Pipeline, hop: HopResult, stamp: float, usual_delay: float
+    ) -> None:
+        if (dosing := self.dosing) and not dosing.is_over:
+            could_decide = math.isfinite(hop.values[pipeline.model.method.column])
+            dosing.pass_hop(hop.values["time"], stamp, usual_delay, could_decide)
         self._traces.send(pipeline, hop, stamp, self._recorder.parts)
         self._save(hop.event)
 
@@ -215,3 +226,5 @@ class Outputs:
 
     def _add_stimulus(self, stimulus: SavedStimulus) -> None:
         self.gate.witness.add_stimulus(stimulus)
+        if dosing := self.publisher.dosing:
+            dosing.hear(stimulus, [trigger.url for trigger in self.triggers])

@@ -74,7 +74,8 @@ class _Moving(_Block):
     interval: tuple[Seconds, Seconds] = (8.0, 12.0)
     cue_seconds: Seconds = 1.5
     ready_seconds: float = Field(default=0.0, ge=0)  # for which `words.ready` precedes a cue
-    within: float = Field(default=2.0, gt=0, le=10)  # s from an onset in which a marker is a hit
+    # Seconds from an onset in which a marker is a hit. By default they follow the detector.
+    within: float | None = Field(default=None, gt=0, le=15)
 
     @model_validator(mode="after")
     def _check_cues(self) -> Self:
@@ -139,9 +140,15 @@ class Fit(_Block):
     blocks: tuple[str, ...] = ()  # by default, every rest and calibration block so far
     start_from: str = ""  # "current", or a model
     movement: str = ""
-    false_per_minute: float = Field(default=1.0, gt=0, le=20)
+    false_per_minute: float | None = Field(default=None, gt=0, le=20)
     max_latency: float | None = Field(default=None, ge=0.2, le=3.8)
-    hold: float | None = Field(default=None, ge=1, le=10)
+    hold: float | None = Field(default=None, ge=2, le=10)
+
+    @model_validator(mode="after")
+    def _check_hold(self) -> Self:
+        if self.hold and self.max_latency:
+            raise ValueError("a held movement is known by its release. Leave out `max_latency`.")
+        return self
 
 
 Moving = Calibration | Test | Practice | Detection
@@ -164,9 +171,15 @@ class Protocol(Schema):
     title: str = ""
     lead_in: float = Field(default=8.0, ge=0, le=120)  # s in which to read a block's instruction
     onset_stream: str = ""  # a marker stream that tells the true onsets, in place of an EMG
-    onset_labels: tuple[str, ...] = ()  # none stands for all
+    onset_labels: tuple[str, ...] = ()  # of its markers that are onsets
     words: Words = Field(default_factory=Words)
     blocks: tuple[Block, ...] = Field(min_length=1, max_length=200)
+
+    @model_validator(mode="after")
+    def _check_onsets(self) -> Self:
+        if bool(self.onset_stream) != bool(self.onset_labels):
+            raise ValueError("give both `onset_stream` and `onset_labels`, or neither.")
+        return self
 
     def at_visit(self, visit: int) -> Self:
         """Return the protocol with only the blocks of this visit."""
@@ -212,6 +225,22 @@ def parse_protocol(content: Mapping[str, Any], source: str) -> Protocol:
         at_visit = f" at visit {visit}" * bool(named_visits)
         _check_fits(protocol, protocol.at_visit(visit), source, at_visit)
     return protocol
+
+
+def check_onsets(protocol: Protocol, has_emg: bool, is_attended: bool) -> None:
+    """Refuse a protocol whose blocks would lack the true onsets that they need."""
+    if has_emg and protocol.onset_stream:
+        raise InputError("The protocol has an `onset_stream`, so name no EMG. Remove one of them.")
+    is_measured = has_emg or bool(protocol.onset_stream)
+    for block in () if is_attended else protocol.blocks:
+        if not (isinstance(block, Calibration) or getattr(block, "least_hit_rate", None)):
+            continue
+        assert isinstance(block, Moving)
+        if block.pace == "self" and not (is_measured and block.onsets == "measured"):
+            raise InputError(
+                f"The block '{block.name}' takes its onsets from a key, which needs the window. "
+                'Name an EMG channel or an `onset_stream`, or set pace = "cued".'
+            )
 
 
 def check_media(protocol: Protocol, path: Path) -> None:

@@ -36,7 +36,7 @@ class Prompt:
     is_prominent: bool = False  # whether the instruction is to be read now
     picture: str = ""  # a path; it takes the sign's place
     sound: str = ""  # a path or "beep", played once as this report arrives
-    countdown: float = 0.0  # seconds from now to a movement, to be drawn smoothly
+    countdown: float | None = None  # seconds to the nearest movement, negative once it has passed
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,19 @@ class ProtocolState:
 
 @dataclass(frozen=True)
 class Fitted:
-    """A saved model with its cross-validated result, or else only `lines` that say why not.
-
-    One that beats chance is put to use at once.
-    """
+    """A saved model with its cross-validated result, or else only `lines` that say why not."""
 
     lines: list[str]
     model: str = ""  # its path
-    beats_chance: bool = False
+    verdict: str = "No detector could be fitted"
+    is_good: bool = False  # enough to be put to use at once
     figures: list[list[str]] = field(default_factory=list)  # values and their names
+    # Means over the movements, each as [name, times from the onset, values].
+    potentials: list[list[Any]] = field(default_factory=list)  # by electrode
+    scores: list[list[Any]] = field(default_factory=list)  # as margins over the threshold
+    # From strict thresholds to lax ones: [false markers a minute, hit rates, chances], and then
+    # the first two at the model's own.
+    trade: list[list[float]] | None = None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ _TABLES = EVENTS, TRACES, LOG, DETECTORS, THRESHOLDS, TRIGGERS, STIMULI
 SESSION_FILES = (SESSION, RECORDING, SETTINGS, MODEL, *_TABLES)
 
 # What became of a marker: it was sent, or else why it was withheld.
-Delivery = Literal["sent", "disarmed", "late", "too_soon"]
+Delivery = Literal["sent", "disarmed", "late", "too_soon", "sham"]
 Outcome = Literal["sent", "uncertain", "failed", "cancelled"]  # of a stimulus, at one trigger
 Entry = Literal["armed", "disarmed", "note", "emg", "blanked", "test_trigger", "trigger_failed"]
 # The `model` column of detectors.tsv. A decider that is Python code cannot be saved.

@@ -47,7 +47,7 @@ class PartWriter:
         identity: Identity,
     ) -> None:
         self.start = start
-        self._spool, self._folder = spool, folder
+        self._spool, self.folder = spool, folder
         self._n_detectors = 0
         self._info = files.SessionInfo(
             format_version=2,
@@ -65,7 +65,7 @@ class PartWriter:
     def identify(self, identity: Identity) -> None:
         content = self._info.model_dump() | identity._asdict()
         text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
-        self._spool.replace(self._folder / files.SESSION, text.encode("utf-8", "replace"))
+        self._spool.replace(self.folder / files.SESSION, text.encode("utf-8", "replace"))
 
     def add_detector(self, time: float, model: Model, threshold: float) -> None:
         """Every detector of a part must have the same columns."""
@@ -107,7 +107,7 @@ class PartWriter:
 
     def _add_text(self, name: str, text: str, *, essential: bool) -> None:
         content = text.encode("utf-8", "replace")
-        self._spool.append(self._folder / name, content, essential=essential)
+        self._spool.append(self.folder / name, content, essential=essential)
 
 
 def refuse_session_in(folder: Path) -> None:
