@@ -6,6 +6,7 @@ from PyQt5.QtWidgets import QApplication, QDialog, QToolButton
 from support.window import answer, click, is_colour, pixels, press, shown_dialog, status
 
 from rtcomplexity._gui import theme
+from rtcomplexity._gui.live import output
 from rtcomplexity._gui.live.output import TriggerDialog
 from rtcomplexity._live.messages import Refused, SendTestTrigger, SetArmed, SetTriggers
 
@@ -14,7 +15,7 @@ URL = "udp://127.0.0.1:5005"
 
 def looks_armed(window):
     is_red = is_colour(pixels(window.border), theme.ARMED)
-    assert is_red[:, 1].all() == window.output.banner.text().startswith("ARMED")
+    assert is_red[:, 1].all() == window.output.banner.state.text().startswith("ARMED")
     return is_red[:, 1].all()
 
 
@@ -62,30 +63,76 @@ def test_a_double_click_on_disarm_cannot_arm_again(live):
     assert live.requests == [SetArmed(False)] * 2
 
 
-def test_arming_a_trigger_to_a_detector_at_chance_asks_first(live):
-    live.tell(status(triggers={URL: ""}))
+def test_arming_asks_first_about_the_runs_cautions(live):
+    live.tell(status(triggers={URL: ""}, cautions=["It is at chance.", "It is <b>P03's."]))
     live.choose("Arm")
     assert not live.requests
+    assert "at chance.\n\n▲ It is <b>P03's." in shown_dialog(live.window).text()
     answer(live.window, "Arm anyway")
     assert live.requests == [SetArmed(True)]
+
+
+def test_the_banner_counts_towards_the_limit_and_says_what_disarmed(live):
+    detail = live.window.output.banner.detail
+    live.tell(status(armed=True, triggers={URL: ""}, n_stimuli=3, max_triggers=40))
+    assert detail.text() == "3 of 40 triggers fired"
+    live.tell(status(disarmed_by="another amplifier"))
+    assert "another amplifier" in detail.text()
+
+
+@pytest.mark.parametrize(
+    ("name", "key"), [("space", "Space"), ("page_up", "PgUp"), ("left", "Left")]
+)
+def test_the_window_does_not_act_on_a_key_that_its_trigger_presses(live, name, key):
+    live.tell(status(armed=True, triggers={f"key://{name}": ""}, trigger_keys=[name]))
+    press(live.window, key)
+    assert not live.window.is_frozen
+    live.tell(status(armed=True, triggers={URL: ""}))
+    press(live.window, key)
+    assert live.window.is_frozen
+
+
+def test_a_test_of_a_key_cannot_press_its_own_button(live, qtbot):
+    live.tell(status(triggers={"key://space": ""}, trigger_keys=["space"]))
+    live.choose("Triggers…")
+    button = shown_dialog(live.window, TriggerDialog).test
+    click(button)
+    qtbot.keyClick(button, Qt.Key.Key_Space)
+    assert live.requests == [SendTestTrigger()]
+
+
+def test_a_device_and_a_port_give_the_url(live, qtbot, monkeypatch):
+    monkeypatch.setattr(output, "serial_ports", lambda: {"COM3": "", "COM7": "USB Serial"})
+    live.choose("Triggers…")
+    dialog = shown_dialog(live.window, TriggerDialog)
+    qtbot.keyClicks(dialog.chooser.device, "Neurospec")
+    qtbot.keyClick(dialog.chooser.port, Qt.Key.Key_Down)
+    click(dialog.chooser.another)
+    dialog.chooser.device.hidePopup()
+    qtbot.keyClick(dialog.chooser.device, Qt.Key.Key_End)
+    dialog.max_triggers.setValue(40)
+    click(dialog.ok)
+    (request,) = live.requests
+    assert request.urls == ["serial://COM7?byte=1&baud=9600", "key://space"]
+    assert request.max_triggers == 40
 
 
 def test_triggers_are_applied_refused_and_tested(live):
     live.choose("Triggers…")
     dialog = shown_dialog(live.window, TriggerDialog)
-    dialog.urls.setPlainText("serial://COM9\n\n")
+    dialog.chooser.urls.setPlainText("serial://COM9\n\n")
     dialog.blanking.setValue(0.5)
     click(dialog.ok)
     live.tell(Refused("SetTriggers", "There is no port COM9."), status())
     assert "There is no port COM9." in dialog.problem.text()
     assert not dialog.test.isEnabled()
-    dialog.urls.setPlainText(URL)
+    dialog.chooser.urls.setPlainText(URL)
     click(dialog.ok)
     live.tell(status(triggers={URL: ""}, blanking=0.5))
     click(dialog.test)
     assert live.requests == [
-        SetTriggers(["serial://COM9"], 0, 0.5),
-        SetTriggers([URL], 0, 0.5),
+        SetTriggers(["serial://COM9"], 0, 0.5, disarm_after=5),
+        SetTriggers([URL], 0, 0.5, disarm_after=5),
         SendTestTrigger(),
     ]
 
