@@ -19,7 +19,7 @@ from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.settings import Config
 from rtcomplexity._models.calibration import USUAL_BUDGET, CalibrationOptions
-from rtcomplexity._models.loading import ModelArgument, choose_model
+from rtcomplexity._models.loading import ModelArgument, as_model, choose_model
 from rtcomplexity._models.matching import EMISSION_RULE
 from rtcomplexity._offline import calibration
 from rtcomplexity._offline.calibration import fit_and_validate
@@ -38,6 +38,7 @@ def calibrate(
     events_files: Paths = (),
     control_events: Names | None = None,
     classes: Mapping[str, Names] | None = None,
+    start_from: ModelArgument = None,
     cued: bool = False,
     hold: float = 0.0,
     false_per_minute: float = USUAL_BUDGET,
@@ -72,13 +73,17 @@ def calibrate(
         The labels of cues that had no movement.
     classes : dict
         The label or labels of each kind of movement, as in ``{"left": "T1", "right": "T2"}``.
+    start_from : path, "general" or model
+        With rest alone, that model is returned with a threshold for this person, today. With
+        movements, the fit starts from what that model has learnt, so fewer of them are needed.
     cued : bool
         Whether the onsets are cues. The model then keeps to what self-paced movement also shows.
     hold : float
         The seconds, from 2 to 10, for which each movement is held. The model then marks its
         release, about 2 s late and with few false markers, which suits a switch and not a stimulus.
     false_per_minute : float
-        The budget of false markers that sets the threshold. With `hold` it is 0.5 unless given.
+        The budget of false markers that sets the threshold. Unless given, it is that of
+        `start_from`, or 0.5 with `hold`.
     max_latency : float
         The latest decision after an onset, in seconds. By default it is 1.8. Up to 3.8 suits
         imagery that lasts.
@@ -114,12 +119,14 @@ def calibrate(
     model : Model
         `Detector`, `evaluate` and `LiveRun` take it. Its ``summary`` says what to expect.
     """
+    start = None if start_from is None else as_model(start_from, "--from")
     options = CalibrationOptions(
         false_per_minute,
         max_latency,
         names(channels),
         cued=cued,
         hold=hold,
+        start_from=start,
         estimator=estimator,
         inputs=inputs,
         band=band,
@@ -128,8 +135,8 @@ def calibrate(
         person=person,
         movement=movement,
     )
-    settings = choose_model(config, pair=names(pair)).settings
-    source = onset_source(events, emg, events_files, control_events, classes)
+    settings = choose_model(config, start, names(pair)).settings
+    source = onset_source(events, emg, events_files, control_events, classes, bool(start))
     labelled, _ = open_and_label(recordings, source, sfreq, labels)
     result = fit_and_validate(labelled, options, settings, counting_seconds(progress, labelled))
     return replace(result.model, expected=Result(result.expected))
@@ -149,6 +156,7 @@ def evaluate(
     model: ModelArgument = None,
     config: Config = None,
     cross_validate: bool = False,
+    start_from: ModelArgument = None,
     cued: bool = False,
     false_per_minute: float | None = None,
     max_latency: float | None = None,
@@ -193,8 +201,10 @@ def evaluate(
         The settings of the test to score: a preset, a TOML file or its content.
     cross_validate : bool
         Score calibration itself, holding out whole recordings, or blocks of a single one.
-    cued, false_per_minute, max_latency, channels, estimator, inputs, band, window, decider
+    start_from, cued, false_per_minute, max_latency, channels
         As for `calibrate`. They need `cross_validate`.
+    estimator, inputs, band, window, decider
+        The same.
     pair : list of str
         Two channels to use in place of C3 and C4.
     sfreq, labels
@@ -211,6 +221,7 @@ def evaluate(
     if (config is not None) + (model is not None) + cross_validate > 1:
         raise InputError("--config, --model and --cross-validate each name a detector. Give one.")
     steering = {
+        "from": start_from,
         "cued": cued or None,
         "false_per_minute": false_per_minute,
         "max_latency": max_latency,
@@ -227,10 +238,11 @@ def evaluate(
         raise InputError(
             f"{flag} steers a calibration. Add --cross-validate, or give it to `calibrate`."
         )
-    options = CalibrationOptions(**given, hold=hold or 0.0)
+    start = as_model(given.pop("from"), "--from") if "from" in given else None
+    options = CalibrationOptions(**given, hold=hold or 0.0, start_from=start)
     rule = rule_within(within, options.hold)
-    chosen = choose_model(config, model, names(pair))
-    source = onset_source(events, emg, events_files, control_events, classes)
+    chosen = choose_model(config, start or model, names(pair))
+    source = onset_source(events, emg, events_files, control_events, classes, bool(start))
     labelled, parts = open_and_label(recordings, source, sfreq, labels)
     advance = counting_seconds(progress, labelled)
     if cross_validate:

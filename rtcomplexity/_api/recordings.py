@@ -38,6 +38,7 @@ def onset_source(
     events_files: Paths,
     control_events: Names | None,
     classes: Mapping[str, Names] | None,
+    is_optional: bool = False,
 ) -> OnsetSource:
     if not isinstance(classes, Mapping | None):
         raise InputError('--classes maps names to labels, as in {"left": "T1", "right": "T2"}.')
@@ -46,7 +47,8 @@ def onset_source(
     except ValueError as error:
         raise InputError(f"In --classes, the name {error}") from None
     paths = [events_files] if isinstance(events_files, str | PathLike) else events_files
-    return OnsetSource(names(events), emg, list(map(Path, paths)), names(control_events), by_class)
+    files, controls = list(map(Path, paths)), names(control_events)
+    return OnsetSource(names(events), emg, files, controls, by_class, is_optional)
 
 
 def counting_seconds(

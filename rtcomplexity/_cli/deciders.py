@@ -3,6 +3,7 @@
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._detection.decider import Decider
@@ -21,6 +22,11 @@ def model_or_decider(model: Path | None, decider: str | None) -> Path | Model | 
     if not (learnt.method.is_code and learnt.method.name == kind.__name__):
         raise InputError(f"{model} was not calibrated with {decider}. Give only one of the two.")
     return learnt
+
+
+def to_calibrate(start_from: Path | None, decider: str | None) -> dict[str, Any]:
+    """Return the argument of a calibration that ``--from`` and ``--decider`` name together."""
+    return {"start_from" if start_from else "decider": model_or_decider(start_from, decider)}
 
 
 def new_decider(named: str) -> Decider:

@@ -118,6 +118,14 @@ classes = click.option(
     metavar="NAME=LABEL,...",
     help="The movements to tell apart, as in left=T1,right=T2. A marker's label is its class.",
 )
+start_from = click.option(
+    "--from",
+    "start_from",
+    type=PATH,
+    metavar="MODEL",
+    help="Start from this model, or from `general`. Rest alone sets its threshold to the person; "
+    "movements refit it.",
+)
 cued = click.option(
     "--cued",
     is_flag=True,

@@ -32,7 +32,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 # A flag stands alone, so a file or a label that merely holds two hyphens is left as it is.
 _FLAG = re.compile(r"(?<![^\s(`])--([a-z]+(?:-[a-z]+)*)(?![\w-]|\.\w)")
-_ARGUMENTS = {"events_file": "events_files"}
+_ARGUMENTS = {"events_file": "events_files", "from": "start_from"}
 
 
 @contextmanager

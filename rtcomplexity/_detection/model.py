@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rtcomplexity._core.arrays import Bools
+from rtcomplexity._core.arrays import Bools, Floats
 from rtcomplexity._core.errors import InputError, naming_arguments
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.schema import Schema
@@ -108,6 +108,10 @@ class Method(Decider):
         replayed.scores[~training.is_reported] = np.nan
         return replayed
 
+    def prior(self, kind: str, ch_names: Sequence[str]) -> Floats | None:
+        """Return what it expects a movement to do to a kind of feature, for a fit to start from."""
+        return None
+
     def describe(self) -> list[str]:
         """Return what a new model's summary should say of how it works."""
         return []
@@ -174,6 +178,7 @@ class Model:
     date: str = ""
     movement: str = ""
     cued: bool = False
+    budget: float = 1.0  # the false markers a minute that its threshold was set for
     expected: Any = None
     # How the user chose it: by which name, and from which file.
     title: str = ""

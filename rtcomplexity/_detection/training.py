@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -17,8 +16,6 @@ Span = tuple[float, float]  # seconds from an event
 # Seconds without signal on either side of each recording, so that no match or epoch spans two.
 # A hold lengthens this gap, and every response, by its own length.
 GAP = 7.0
-# A movement and its rebound may show throughout this span.
-_RESPONSE: Span = (-1.0, GAP)
 
 
 class Piece(NamedTuple):
@@ -67,11 +64,6 @@ class Training(Generic[Measured]):
     @property
     def control_hops(self) -> Ints:
         return np.rint(self.controls).astype(np.int64)
-
-    @cached_property
-    def is_still(self) -> Bools:
-        """The hops that are far from any movement: rest, control cues and long pauses."""
-        return ~self.near_onsets(self.with_hold(_RESPONSE))
 
     def with_hold(self, span: Span) -> Span:
         """Return a span around an onset, with its end counted from the release of a hold."""

@@ -28,7 +28,7 @@ _USUAL_LATENCY = 1.8
 _SPARE = 0.2
 _SHORTEST_HOLD = 2.0  # seconds; sooner, the rhythms have hardly fallen before they rebound
 _REBOUND = 2.64  # seconds after a release by which the rhythms have shown theirs
-_HOLD_BUDGET = 0.5  # a switch can wait for better evidence, and is mostly idle
+HOLD_BUDGET = 0.5  # a switch can wait for better evidence, and is mostly idle
 
 
 class _Default(float):
@@ -48,6 +48,7 @@ class CalibrationOptions:
     cued: bool = False  # the onsets are cues, so the brain's response to them must not be learnt
     hold: float = 0.0
     with_allowance: bool = True  # without it, the threshold that holds at rest holds throughout
+    start_from: Model | None = None
     person: str = ""
     movement: str = ""
     # What is fitted in place of our matched filters.
@@ -66,11 +67,15 @@ class CalibrationOptions:
             raise InputError("Epochs are the inputs of a classifier. Give it as --estimator.")
         if self.inputs != "epochs" and not (self.band is None and self.window is None):
             raise InputError('--band and --window describe epochs. Add inputs="epochs".')
+        if self.start_from and not (self.estimator is None and self.decider is None):
+            raise InputError("--from names the detector. Leave out --estimator and --decider.")
+        if self.start_from and not self.hold:
+            object.__setattr__(self, "hold", self.start_from.hold)
         if self.hold:
-            self._prepare_hold()
-        if not 0 < self.false_per_minute <= 20:
+            self._check_hold()
+        if not 0 < self.budget <= 20:
             raise InputError(
-                f"--false-per-minute must be above 0 and at most 20, not {self.false_per_minute:g}."
+                f"--false-per-minute must be above 0 and at most 20, not {self.budget:g}."
             )
         if self.max_latency is not None and not self.max_latency >= STEP:
             raise InputError(f"--max-latency must be {STEP:g} s or more, not {self.max_latency:g}.")
@@ -80,7 +85,7 @@ class CalibrationOptions:
                 f"in place of {self.max_latency:g} s."
             )
 
-    def _prepare_hold(self) -> None:
+    def _check_hold(self) -> None:
         if not _SHORTEST_HOLD <= self.hold <= MAX_HOLD_SECONDS:
             raise InputError(
                 f"--hold must be from {_SHORTEST_HOLD:g} to {MAX_HOLD_SECONDS:g} s, not "
@@ -88,10 +93,15 @@ class CalibrationOptions:
             )
         if self.max_latency is not None:
             raise InputError("With --hold a model decides after the release. Drop --max-latency.")
-        if isinstance(self.false_per_minute, _Default):
-            object.__setattr__(self, "false_per_minute", _HOLD_BUDGET)
-        # A switch is used now and then, so it must not lean on a series of movements.
-        object.__setattr__(self, "with_allowance", False)
+
+    @property
+    def budget(self) -> float:
+        """The false markers a minute that set the threshold."""
+        if not isinstance(self.false_per_minute, _Default):
+            return self.false_per_minute
+        if self.start_from and self.start_from.hold == self.hold:
+            return self.start_from.budget
+        return HOLD_BUDGET if self.hold else float(USUAL_BUDGET)
 
     @property
     def latency(self) -> float:

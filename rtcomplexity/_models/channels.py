@@ -24,9 +24,17 @@ _ENOUGH_CENTRAL = 18
 
 
 def choose_channels(
-    layouts: Sequence[Layout], settings: Channels, named: Sequence[str], *, central: bool = True
+    layouts: Sequence[Layout],
+    settings: Channels,
+    named: Sequence[str],
+    *,
+    central: bool = True,
+    earlier: Sequence[str] = (),
 ) -> list[str]:
-    """Return those that are named, or else the central ones or all, which every recording has."""
+    """Return those that are named, an `earlier` model's, or else the central ones or all.
+
+    Every recording has them.
+    """
     montages = [choose_montage(layout, settings, needs_pair=False) for layout in layouts]
     first = montages[0]
     pair = [first.ch_names[index] for index in first.pair]
@@ -35,6 +43,8 @@ def choose_channels(
         remedy = "--channels takes EEG channels that every recording has."
         named = [first.ch_names[index] for index in find_channels(named, first.labels, remedy)]
         chosen = [shared[index] for index in sorted(set(find_channels(named, shared, remedy)))]
+    elif earlier:
+        chosen = [name for name in shared if name in earlier]
     elif not central:
         chosen = shared
     elif any(map(is_electrode, shared)):

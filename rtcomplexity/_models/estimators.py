@@ -140,7 +140,7 @@ class Estimator(Method):
         with use_log_level("error"):  # MNE's estimators would narrate each of the many fits
             outputs = held_out_scores(training, self._fitted, options.look_back)
             fitted = self._fitted(training)._with_namer(training)
-        scale = NormalScale.of(outputs, training)
+        scale = NormalScale.of(outputs, training.away_from_onsets(MOVEMENT_SPANS))
         matches = np.nan_to_num(scale.match_of(outputs))[:, np.newaxis]
         threshold, allowance = choose_threshold(training, matches, self.firing, options)
         return replace(

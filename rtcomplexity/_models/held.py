@@ -12,7 +12,7 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._detection.training import Span, Training
 from rtcomplexity._models.calibration import CalibrationOptions
 from rtcomplexity._models.features import HOPS_A_STEP, N_BANDS, Frames
-from rtcomplexity._models.rhythms import EventMeans, Patterns, event_vectors, limited, pattern_of
+from rtcomplexity._models.rhythms import Patterns, change_at_movements, limited, pattern_of
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,14 @@ _SETTINGS = HeldFitSettings()
 
 
 def fit_held(
-    training: Training[Frames], options: CalibrationOptions
+    training: Training[Frames], options: CalibrationOptions, prior: Floats | None
 ) -> tuple[Patterns, Floats, Floats]:
     """Return the patterns, their weights in time, and the series that they make of all frames."""
     (delay,) = HOPS_A_STEP * options.delays
     held = _SETTINGS.fallen, options.hold + _SETTINGS.still_low
     sides = _SETTINGS.before, (options.hold + _SETTINGS.rebounding, delay * training.hop)
-    changes = []
-    for side in sides:
-        movements, controls = (
-            EventMeans.of(event_vectors(training, events, held, side))
-            for events in (training.onset_hops, training.control_hops)
-        )
-        changes.append(pattern_of(movements, controls))
+    at_movements = (change_at_movements(training, held, side) for side in sides)
+    changes = [pattern_of(change.mean, change.noise, prior) for change in at_movements]
     patterns = _against_background(training, np.stack(changes, axis=1))
     spatial, series = limited(training, patterns, _SETTINGS.limit)
     lags = np.arange(training.n_hops(_SETTINGS.before[0]), delay) * training.hop

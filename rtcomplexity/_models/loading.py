@@ -45,18 +45,18 @@ def choose_model(
     return chosen.with_pair(pair) if pair else chosen
 
 
-def as_model(model: ModelArgument) -> Model:
-    """Return what ``--model`` names, or what a Python caller gave as `model`."""
+def as_model(model: ModelArgument, flag: str = "--model") -> Model:
+    """Return what a flag names, or what a Python caller gave in its place."""
     if isinstance(model, Model):
         return model
     if isinstance(model, str | PathLike):
-        return read_model(Path(model))
+        return read_model(Path(model), flag=flag)
     if isinstance(model, Decider):
         from rtcomplexity._models.user import UserMethod
 
         return Model.of(UserMethod.of(model))
     raise InputError(
-        f"--model takes a path, {GENERAL!r}, a model or an instance of a Decider, not "
+        f"{flag} takes a path, {GENERAL!r}, a model or an instance of a Decider, not "
         f"{model!r:.60}. To use a scikit-learn classifier, give it to calibrate as its estimator."
     )
 
@@ -83,11 +83,11 @@ def load_model(path: str | PathLike[str], *, trusted: Iterable[Any] = ()) -> Mod
     return read_model(Path(path), [trusted] if isinstance(trusted, str | type) else trusted)
 
 
-def read_model(named: Path, trusted: Iterable[Any] = ()) -> Model:
+def read_model(named: Path, trusted: Iterable[Any] = (), flag: str = "--model") -> Model:
     path = named if named.is_file() else SHIPPED.get(str(named).lower(), named)
     if not path.exists():
         raise InputError(
-            f"There is no model {path}. Give --model a file made by `rtcomplexity calibrate`, or "
+            f"There is no model {path}. Give {flag} a file made by `rtcomplexity calibrate`, or "
             f"{GENERAL!r} or {GENERAL_HOLD!r}, which need no calibration."
         )
     names = {each if isinstance(each, str) else _full_name(each) for each in trusted}

@@ -23,7 +23,6 @@ from rtcomplexity._detection.training import Piece, Replayed, Training
 from rtcomplexity._models import storage
 from rtcomplexity._models.calibration import CalibrationOptions, apart_from, blocks, evenly
 from rtcomplexity._models.classes import Classes, fit_classes
-from rtcomplexity._models.covariance import shrunk
 from rtcomplexity._models.features import (
     HOP,
     HOPS_A_STEP,
@@ -46,6 +45,7 @@ from rtcomplexity._models.thresholds import (
     Background,
     choose_threshold,
     crossing,
+    crossing_level,
 )
 
 Spatial = Projection | Patterns
@@ -55,15 +55,17 @@ class Kind(NamedTuple):
     """A kind of feature."""
 
     title: str  # its name for users
-    fit: Callable[[Training[Frames], CalibrationOptions], tuple[Spatial, Floats, Floats]]
-    usual_rise: float  # of its match at a movement in most people, in standard deviations
+    fit: Callable[
+        [Training[Frames], CalibrationOptions, Floats | None], tuple[Spatial, Floats, Floats]
+    ]
+    spread_at_rest: float  # of its match, as a multiple of that between movements
     follows_cues: bool  # what it shows after a cue is mostly the response to the cue itself
 
 
 # By their names in the model file.
 KINDS = {
-    "slow": Kind("slow potential", fit_slow, 1.5, follows_cues=True),
-    "rhythms": Kind("μ and β rhythms", fit_rhythms, 1.0, follows_cues=False),
+    "slow": Kind("slow potential", fit_slow, 1.0, follows_cues=True),
+    "rhythms": Kind("μ and β rhythms", fit_rhythms, 0.95, follows_cues=False),
 }
 _ALLOWANCE = "recent activity"
 _MOST_LAGS = 400  # enough for the longest hold
@@ -71,8 +73,6 @@ _MOST_LAGS = 400  # enough for the longest hold
 
 @dataclass(frozen=True)
 class MixtureSettings:
-    prior_movements: int = 10  # of the person's own that each kind's usual rise is worth
-    shrinkage: float = 0.2  # of the kinds' covariance, which few independent hops tell
     hops_for_spread: int = 4000  # more would only take longer
     hops_for_mixture: int = 20_000
     # Every further delay is a further chance of a false marker. So one short of the longest is
@@ -143,8 +143,16 @@ class MatchedFilters(Method):
         for index in (ranking := np.argsort(-shares, kind="stable")):
             weights = fitted[index].weights * mixtures[:, index, np.newaxis, np.newaxis]
             filters[kinds[index]] = fitted[index]._replace(weights=weights[rows])
-        held_out = mixed[:, rows].astype(np.float64)
-        threshold, allowance = choose_threshold(training, held_out, self.firing, options)
+        by_kind = dict(zip(kinds, shares if shares.any() else 1 / len(kinds) + shares, strict=True))
+        threshold, allowance = choose_threshold(
+            training,
+            mixed[:, rows].astype(np.float64),
+            self.firing,
+            options,
+            spread_at_rest=sum(share * KINDS[k].spread_at_rest for k, share in by_kind.items()),
+            # A slow wave is as likely to come by chance among movements as at rest.
+            allowance_share=1 - by_kind.get("slow", 0.0),
+        )
         return replace(
             self,
             filters=filters,
@@ -171,6 +179,12 @@ class MatchedFilters(Method):
             likeness = self.classes.patterns.apply(training.measured)
             replayed.labels[above] = self.classes.names_at(likeness, above)
         return replayed
+
+    def prior(self, kind: str, ch_names: Sequence[str]) -> Floats | None:
+        if kind not in self.filters:
+            return None
+        spatial, weights = self.filters[kind]
+        return spatial.prior(weights[-1], np.equal.outer(self.ch_names, ch_names).astype(float))
 
     def describe(self) -> list[str]:
         if self.hold:
@@ -291,10 +305,11 @@ def _fit_filters(
 ) -> Iterator[tuple[MatchedFilter, Floats]]:
     """Yield each kind's filter and series. At every delay, the background's match deviates by 1."""
     background = Background(training, evenly(training.is_clean, _SETTINGS.hops_for_spread))
+    start = options.start_from
     for kind in _allowed_kinds(options):
-        spatial, weights, series = (fit_held if options.hold else KINDS[kind].fit)(
-            training, options
-        )
+        prior = start.method.prior(kind, training.ch_names) if start else None
+        fit = fit_held if options.hold else KINDS[kind].fit
+        spatial, weights, series = fit(training, options, prior)
         matches = Taps.of(weights).slide(series * training.is_clean[:, np.newaxis], background.hops)
         spread = np.maximum(background.of(matches).std(axis=0), 1e-9)
         yield MatchedFilter(spatial, weights / spread[:, np.newaxis, np.newaxis]), series
@@ -310,7 +325,6 @@ def _mix(
     from scipy.optimize import nnls
 
     mixtures, gains = np.zeros((2, *held_out.shape[1:]))
-    usual = np.array([KINDS[kind].usual_rise for kind in _allowed_kinds(options)])
     hops = evenly(training.can_decide, _SETTINGS.hops_for_mixture)
     background = Background(training, hops)
     for row, delay in enumerate(options.delays):
@@ -322,11 +336,9 @@ def _mix(
         rise = at_movements.sum(axis=0) / max(1, len(at_movements)) - at_cue
         residuals = background.of(held_out[hops, row])
         covariance = residuals.T @ residuals / max(1, len(hops)) + 1e-9 * np.eye(len(rise))
-        trust = [len(at_movements), _SETTINGS.prior_movements]
-        expected = np.average([rise, usual], axis=0, weights=trust)
-        root = np.linalg.cholesky(shrunk(covariance, _SETTINGS.shrinkage))
+        root = np.linalg.cholesky(covariance)
         # If nothing rises, the small constant leaves an even mixture, which scores at chance.
-        mixture = nnls(root.T, np.linalg.solve(root, expected))[0] + 1e-6
+        mixture = nnls(root.T, np.linalg.solve(root, rise))[0] + 1e-6
         mixtures[row] = mixture / np.sqrt(mixture @ covariance @ mixture)
         gains[row] = mixtures[row] * rise
     return np.einsum("tdk,dk->td", held_out, mixtures.astype(np.float32)), mixtures, gains
@@ -343,14 +355,15 @@ def _choose_delays(training: Training[Frames], mixed: Floats, options: Calibrati
     if any(training.classes) or not len(onsets):
         return np.array([len(options.delays) - 1])
     background = Background(training, np.flatnonzero(training.can_decide))
+    at_rest = background.of(mixed[background.hops])
     around = onsets[:, np.newaxis] + np.arange(-_SETTINGS.jitter, _SETTINGS.jitter + 1)
     early: list[int] = []
     for row, delay in enumerate(options.delays[:-1]):
         if len(early) == _SETTINGS.most_early or (options.cued and delay < _SETTINGS.reaction):
             continue
         peaks = mixed[around + HOPS_A_STEP * delay, row].max(axis=1)
-        level = np.maximum(np.quantile(peaks, 1 - _SETTINGS.good_enough), 0)
-        if background.crossings_a_minute(mixed[:, row], level) <= options.false_per_minute:
+        level = crossing_level(at_rest[:, row], HOP, options.budget)
+        if np.quantile(peaks, 1 - _SETTINGS.good_enough) >= level:
             early.append(row)
     return np.array([*early, len(options.delays) - 1])
 

@@ -4,6 +4,7 @@ The tangent space is already white, so the best pattern is the mean change itsel
 much the same in everyone, a fall that lasts, so the person's own course only refines that step.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from rtcomplexity._detection.training import Span, Training
 from rtcomplexity._models import templates
 from rtcomplexity._models.calibration import CalibrationOptions, evenly
 from rtcomplexity._models.covariance import as_matrices, as_vectors, of_eigenvalues
-from rtcomplexity._models.features import HOPS_A_STEP, N_BANDS, STEP, Frames
+from rtcomplexity._models.features import HOP, HOPS_A_STEP, N_BANDS, STEP, Frames
 from rtcomplexity._models.slow import LEAST_SHARE_LEFT
 from rtcomplexity._models.templates import LEAD_STEPS, LEAST_COVERAGE
 
@@ -30,14 +31,19 @@ class RhythmFitSettings:
     lasting_overrun: float = 0.4  # beyond the longest delay, since a frame looks back so long
     # Without a cue the rhythms can fall before the movement, and may rebound soon after it.
     self_paced_spans: tuple[Span, ...] = ((-0.4, 0.8), (0.2, 1.4))
-    pooling: float = 0.2  # from each neighbouring band, which shares sources but not noise
-    least_reliability: float = 0.05  # so that a pattern remains where no band is reliable
-    sharpening: float = 1.3  # the power of its eigenvalues, which favours its few sources
-    limit: float = 1.8  # standard deviations at which a band levels off, so that none rules alone
-    fall_steps: int = 3  # from the start of the span until the frames show the whole fall
+    held_end: float = 4.2  # a movement that is held so long shows its pattern for that long
+    least_trust: float = 0.2  # added to each band's reliability, which is itself noisy
+    rise_weight: float = 0.3  # of a direction whose power rises; most are noise, since rhythms fall
+    # A fall in all directions alike is common at rest. It counts as if it were in only so many.
+    broad_directions: int = 8
+    limit: float = 2.2  # standard deviations at which a band levels off, so that none rules alone
+    full_fall: float = 0.28  # from the start of the span until the frames show the whole fall
+    # The turns of the bands that the usual course takes after the fall, at least, and before it.
+    least_turns_after: int = 2
+    turns_before: int = 10
     # A short span after the fall needs as much from before it. A long one says more by its level.
-    weight_before: float = 0.68
-    own_share: float = 0.2  # of the person's own course in the weights, beside the usual step
+    weight_before: float = 0.7
+    own_share: float = 1 / 3  # of the person's own course in the weights, beside the usual step
     temporal_shrinkage: float = 0.5  # strong, or whitening in time would stress the noise
     hops_for_usual: int = 4000  # more would only take longer
 
@@ -65,6 +71,10 @@ class Patterns(NamedTuple):
             likeness[hops] = self._likeness(frames.rhythms(hops), frames.band[hops])
         limits = self.limits[frames.band, np.newaxis]
         return limits * np.tanh(likeness / limits)
+
+    def prior(self, weights: Floats, selection: Floats) -> Floats:
+        """Return the pattern on other channels. `selection` maps the present ones to them."""
+        return as_vectors(selection.T @ as_matrices(self.patterns[:, 0]) @ selection)
 
     def energy_by_channel(self, weights: Floats) -> Floats:
         return (as_matrices(self.patterns) ** 2).sum(axis=(0, 1, 2))
@@ -100,16 +110,10 @@ class EventMeans(NamedTuple):
         return self.scatter / max(1, self.n_events * (self.n_events - 1))
 
     @property
-    def reliability(self) -> Floats:
-        """The share of the mean's energy that is not noise, shape (n_bands, 1)."""
-        return np.maximum(0, 1 - self.noise / ((self.mean**2).sum(axis=1) + 1e-30))[:, np.newaxis]
-
-    @property
     def clarity(self) -> float:
-        """The energy of the mean over that of the differences between the events."""
-        if self.n_events < 2:
-            return 0.0
-        return float(self.n_events * (self.mean**2).sum() / (self.scatter.sum() + 1e-30))
+        """The energy of the mean beyond its noise, over that of the events' differences."""
+        beyond = (self.mean**2).sum() - self.noise.sum()
+        return float(max(0, self.n_events * beyond) / (self.scatter.sum() + 1e-30))
 
 
 def event_vectors(
@@ -137,14 +141,19 @@ def lasting_span(delays: Ints) -> Span:
 
 
 def fit_rhythms(
-    training: Training[Frames], options: CalibrationOptions
+    training: Training[Frames], options: CalibrationOptions, prior: Floats | None
 ) -> tuple[Patterns, Floats, Floats]:
-    """Return the patterns, their weights in time, and the series that they make of all frames."""
+    """Return the patterns, their weights in time, and the series that they make of all frames.
+
+    `prior` is another model's pattern, of shape (n_bands, n_entries).
+    """
     clean, delays = training.is_clean, options.delays
     spans = [lasting_span(delays), *(() if options.cued else _SETTINGS.self_paced_spans)]
-    changes = {each: _changes(training, training.onset_hops, each) for each in spans}
-    span = max(spans, key=lambda each: changes[each].clarity)
-    pattern = pattern_of(changes[span], _changes(training, training.control_hops, span))
+    changes = [change_at_movements(training, span) for span in spans]
+    shares = np.array([max(change.clarity, 1e-6) ** 2 for change in changes])
+    shares /= shares.sum()
+    held = change_at_movements(training, (_SETTINGS.lasting_start, _SETTINGS.held_end))
+    pattern = pattern_of(*_joined(changes, shares, held), prior)
     spatial, series = limited(training, pattern[:, np.newaxis], _SETTINGS.limit)
 
     all_bands = np.convolve(series[:, 0] * clean, np.ones(N_BANDS))[: len(series), np.newaxis]
@@ -152,9 +161,10 @@ def fit_rhythms(
     own = templates.matched_weights(
         all_bands[::HOPS_A_STEP], course, delays, _SETTINGS.temporal_shrinkage
     )
-    share = _SETTINGS.own_share
-    weights = share * _unit(own) + (1 - share) * _unit(_usual_weights(delays, span))
-    return spatial, templates.by_hop(weights, delays, _SPREAD), series
+    steps = [_unit(_usual_weights(delays, span)) for span in spans]
+    weights = (1 - _SETTINGS.own_share) * np.tensordot(shares, steps, axes=1)
+    weights += _SETTINGS.own_share * _unit(templates.by_hop(own, delays, _SPREAD))
+    return spatial, weights, series
 
 
 def limited(training: Training[Frames], patterns: Floats, limit: float) -> tuple[Patterns, Floats]:
@@ -176,26 +186,49 @@ def _band_means(training: Training[Frames], hops: Ints) -> Floats:
     return shares @ frames.rhythms(hops, missing=0.0)
 
 
-def _changes(training: Training[Frames], events: Ints, span: Span) -> EventMeans:
-    before = _SETTINGS.before_start, min(0.0, span[0] - _SETTINGS.fall_time)
-    return EventMeans.of(event_vectors(training, events, span, before))
+def change_at_movements(
+    training: Training[Frames], span: Span, before: Span | None = None
+) -> EventMeans:
+    """Return the change from before a movement to a span of it, less what a cue surely does."""
+    before = before or (_SETTINGS.before_start, min(0.0, span[0] - _SETTINGS.fall_time))
+    movements, controls = (
+        EventMeans.of(event_vectors(training, events, span, before))
+        for events in (training.onset_hops, training.control_hops)
+    )
+    if controls.n_events < 2:
+        return movements
+    at_cue = _reliability(controls.mean, controls.noise) ** 2 * controls.mean
+    return movements._replace(mean=movements.mean - at_cue)
 
 
-def pattern_of(movements: EventMeans, controls: EventMeans) -> Floats:
-    """Return each band's change at a movement, less what a cue alone surely does."""
-    if movements.n_events < 2:
-        return np.zeros(movements.mean.shape)
-    change = movements.mean
-    if controls.n_events >= 2:
-        change = change - controls.reliability**2 * controls.mean
-    pooling = np.eye(N_BANDS) + _SETTINGS.pooling * (np.eye(N_BANDS, k=1) + np.eye(N_BANDS, k=-1))
-    change = pooling @ (change * np.maximum(movements.reliability, _SETTINGS.least_reliability))
+def _joined(changes: list[EventMeans], shares: Floats, held: EventMeans) -> tuple[Floats, Floats]:
+    """Return the spans' mean change and its noise. `held` adds to each band as far as it agrees."""
+    mean = np.tensordot(shares, [change.mean for change in changes], axes=1)
+    noise = shares @ np.array([change.noise for change in changes])
+    agreement = np.maximum(0, np.vecdot(_unit(mean), _unit(held.mean)))
+    share = agreement / (1 + agreement)
+    return mean + share[:, np.newaxis] * (held.mean - mean), noise + share * (held.noise - noise)
 
-    def sharpened(values: Floats) -> Floats:
-        sizes = np.abs(values)
-        return values * (sizes / (sizes.max() + 1e-30)) ** (_SETTINGS.sharpening - 1)
 
-    return as_vectors(of_eigenvalues(as_matrices(change), sharpened))
+def _reliability(mean: Floats, noise: Floats) -> Floats:
+    """Return the share of each band's energy that is not noise, shape (n_bands, 1)."""
+    return np.maximum(0, 1 - noise / (np.vecdot(mean, mean) + 1e-30))[:, np.newaxis]
+
+
+def pattern_of(change: Floats, noise: Floats, prior: Floats | None) -> Floats:
+    """Keep what agrees with the prior, and the rest of a change as far as it is reliable."""
+    known = templates.along(prior, change, axis=1)
+    new = change - known
+    kept = known + new * (_reliability(new, noise) + _SETTINGS.least_trust)
+    return as_vectors(of_eigenvalues(as_matrices(kept), _local_falls))
+
+
+def _local_falls(changes: Floats) -> Floats:
+    """Weigh the changes of power in each band's directions by how well they tell a movement."""
+    broad = changes.mean(axis=1, keepdims=True)
+    local = (changes - broad) * np.where(changes > broad, _SETTINGS.rise_weight, 1)
+    local -= local.mean(axis=1, keepdims=True)
+    return local + broad * min(1, _SETTINGS.broad_directions / changes.shape[1])
 
 
 def _course(training: Training[Frames], series: Floats, delays: Ints) -> Floats:
@@ -206,16 +239,23 @@ def _course(training: Training[Frames], series: Floats, delays: Ints) -> Floats:
 
 
 def _usual_weights(delays: Ints, span: Span) -> Floats:
-    """Return the mean after the fall, less some of the mean before it."""
-    weights = np.zeros((len(delays), LEAD_STEPS + delays[-1] + 1, 1))
-    (first, last), n_falling = (round(seconds / STEP) for seconds in span), _SETTINGS.fall_steps
-    for row, delay in enumerate(delays):
-        seen = weights[row, -(LEAD_STEPS + delay + 1) :]
-        stop = LEAD_STEPS + min(delay, last) + 1
-        start = min(LEAD_STEPS + first + n_falling, stop - n_falling)
-        n_after, n_before = stop - start, start - n_falling
-        seen[start:stop] = 1 / n_after
-        seen[:n_before] = -min(1, _SETTINGS.weight_before * np.sqrt(n_before / n_after)) / n_before
+    """Return each hop's weight in the mean after the fall, less some of the mean before it.
+
+    Both are whole turns of the bands, so that every band has the same say.
+    """
+    weights = np.zeros((len(delays), templates.n_lags_for(delays), 1))
+    for newest_first, delay in zip(weights[:, ::-1, 0], delays * STEP, strict=True):
+        end = min(delay, span[1])
+        n_turns = round((end - span[0] - _SETTINGS.full_fall) / HOP / N_BANDS)
+        n_after = N_BANDS * max(n_turns, _SETTINGS.least_turns_after)
+        first = round((delay - end) / HOP)
+        newest_first[first : first + n_after] = 1 / n_after
+        # A turn is left out, in which the rhythms fall.
+        start = first + n_after + N_BANDS
+        n_seen = round(delay / HOP) + HOPS_A_STEP * LEAD_STEPS + N_BANDS
+        n_before = N_BANDS * min(_SETTINGS.turns_before, (n_seen - start) // N_BANDS)
+        weight = min(1, _SETTINGS.weight_before * math.sqrt(n_before / n_after))
+        newest_first[start : start + n_before] = -weight / n_before
     return weights
 
 

@@ -14,7 +14,7 @@ from rtcomplexity._detection.training import Span, Training
 from rtcomplexity._models import templates
 from rtcomplexity._models.calibration import CalibrationOptions, evenly
 from rtcomplexity._models.covariance import whitener
-from rtcomplexity._models.features import HOPS_A_STEP, Frames
+from rtcomplexity._models.features import HOPS_A_STEP, N_BANDS, Frames
 from rtcomplexity._models.streaming import row_products
 
 # A series is scaled up for its missing channels as if at least this share of its power were left.
@@ -32,7 +32,6 @@ class SlowFitSettings:
     most_components: int = 6  # those beyond are noise in a few dozen movements
     n_sign_flips: int = 8  # means with random signs, which tell the size of that noise
     noise_share: float = 0.7  # of that size, at which a component is halved
-    smoothing: float = 0.7  # steps; the wave is slow, and its noise is not
 
 
 _SETTINGS = SlowFitSettings()
@@ -63,6 +62,11 @@ class Projection(NamedTuple):
             series[rows] /= np.sqrt(np.maximum(1 - lost, LEAST_SHARE_LEFT))
         return series
 
+    def prior(self, weights: Floats, selection: Floats) -> Floats:
+        """Return the wave that one delay's weights look for, in each step and other channel."""
+        course = weights[N_BANDS - 1 :][HOPS_A_STEP - 1 :: HOPS_A_STEP]
+        return course @ self.components.T @ np.linalg.pinv(self.whitener) @ selection
+
     def energy_by_channel(self, weights: Floats) -> Floats:
         """Each whitened channel stays closest to its electrode, so it counts for that one."""
         return self.components**2 @ (weights**2).sum(axis=(0, 1))
@@ -92,9 +96,12 @@ class Projection(NamedTuple):
 
 
 def fit_slow(
-    training: Training[Frames], options: CalibrationOptions
+    training: Training[Frames], options: CalibrationOptions, prior: Floats | None
 ) -> tuple[Projection, Floats, Floats]:
-    """Return the projection, its weights in time, and the series that it makes of all frames."""
+    """Return the projection, its weights in time, and the series that it makes of all frames.
+
+    `prior` is another model's wave, of shape (n_steps, n_channels), from as far before the onset.
+    """
     slow, clean, delays = training.measured.slow, training.is_clean, options.delays
     n_channels = slow.shape[1]
     movements = templates.epoch_hops(training, training.onset_hops, delays)
@@ -112,15 +119,21 @@ def fit_slow(
         white = projection.whiten(slow[hops.ravel()]).reshape(*hops.shape, n_channels)
         return (white - level) * clean[hops, np.newaxis]
 
-    cue_response: Floats | float = 0.0
+    waves = epochs(movements)
     if len(controls := templates.epoch_hops(training, training.control_hops, delays)) >= 2:
-        components, course = _denoise(epochs(controls))
-        cue_response = course @ components.T
-    components, template = _denoise(epochs(movements) - cue_response)
+        waves -= _denoised_mean(epochs(controls))
+    if prior is not None:
+        n_steps = waves.shape[1]
+        prior = np.pad(prior, ((0, n_steps), (0, 0)))[:n_steps] @ projection.whitener
+    known = templates.along(prior, waves.mean(axis=0))
+    wave = known + _denoised_mean(waves - known)
+    components = np.linalg.svd(wave, full_matrices=False).Vh[: _SETTINGS.most_components].T
     projection = projection._replace(components=np.ascontiguousarray(components))
     series = projection.project(slow)
-    known = (series[::HOPS_A_STEP] - level @ components) * background[::HOPS_A_STEP, np.newaxis]
-    weights = templates.matched_weights(known, template, delays, _SETTINGS.temporal_shrinkage)
+    quiet = (series[::HOPS_A_STEP] - level @ components) * background[::HOPS_A_STEP, np.newaxis]
+    weights = templates.matched_weights(
+        quiet, wave @ components, delays, _SETTINGS.temporal_shrinkage
+    )
     return projection, templates.by_hop(weights, delays, np.ones(1)), series
 
 
@@ -140,21 +153,11 @@ def _whitening(frames: Floats) -> Projection:
     return Projection(mean, scale[:, None] * whitening, damping, np.eye(len(mean)))
 
 
-def _denoise(epochs: Floats) -> tuple[Floats, Floats]:
-    """Return the mean epoch's main components (n_channels, n), and their courses (n_steps, n).
-
-    Each is kept as far as it stands above means taken with random signs, which hold only noise.
-    """
-    from scipy.ndimage import gaussian_filter1d
-
+def _denoised_mean(epochs: Floats) -> Floats:
+    """Keep each component as far as it stands above means with random signs, which are noise."""
     mean = epochs.mean(axis=0)
-    _, sizes, directions = np.linalg.svd(mean, full_matrices=False)
-    sizes, components = (
-        sizes[: _SETTINGS.most_components],
-        directions[: _SETTINGS.most_components].T,
-    )
+    courses, sizes, directions = np.linalg.svd(mean, full_matrices=False)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SETTINGS.n_sign_flips, len(epochs)))
     noise_means = np.tensordot(signs, epochs - mean, axes=1) / len(epochs)
     noise = _SETTINGS.noise_share * np.mean(np.linalg.svd(noise_means, compute_uv=False)[:, 0] ** 2)
-    course = gaussian_filter1d(mean @ components, _SETTINGS.smoothing, axis=0, mode="nearest")
-    return components, course * sizes**4 / (sizes**4 + noise**2 + 1e-30)
+    return courses * sizes**5 / (sizes**4 + noise**2 + 1e-30) @ directions

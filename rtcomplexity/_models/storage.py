@@ -26,7 +26,7 @@ Delays = Annotated[
 ]
 
 # The keys that are a `Model`'s own fields, and those that are its method's.
-_OF_MODEL = ("beats_chance", "fingerprints", "person", "date", "movement", "cued")
+_OF_MODEL = ("beats_chance", "fingerprints", "person", "date", "movement", "cued", "budget")
 _OF_METHOD = ("threshold", "ch_names", "settings", "hold")
 
 
@@ -66,9 +66,10 @@ class StoredAllowance(Schema):
     size: Number = Field(ge=0)
     resting: Number
     moving: Number
+    memory: float = Field(default=24.0, ge=1, le=3600)  # as it was before it was stored
 
     def allowance(self) -> Allowance:
-        return Allowance(self.size, self.resting, self.moving)
+        return Allowance(self.size, self.resting, self.moving, self.memory)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -85,6 +86,7 @@ class StoredPersonal(StoredHead):
     movement: str = ""
     cued: bool = False
     hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)
+    budget: float = Field(default=1.0, gt=0, le=20)
 
 
 class StoredProjection(Schema):

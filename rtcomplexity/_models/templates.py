@@ -29,6 +29,18 @@ def epoch_hops(training: Training[Any], events: Ints, delays: Ints) -> Ints:
     return hops[training.is_clean[hops].mean(axis=1) >= LEAST_COVERAGE]
 
 
+def along(prior: Floats | None, mean: Floats, axis: int | None = None) -> Floats:
+    """Return the part of a mean response that agrees with another model's, whatever its scale.
+
+    That part takes one number to estimate, so a few movements tell it well. A prior that does not
+    suit the person explains nothing, and so does no harm.
+    """
+    if prior is None:
+        return np.zeros(mean.shape)
+    shared, energy = ((prior * each).sum(axis, keepdims=True) for each in (mean, prior))
+    return prior * np.maximum(shared, 0) / (energy + 1e-30)
+
+
 def matched_weights(background: Floats, template: Floats, delays: Ints, shrinkage: float) -> Floats:
     """Weigh each series' course against its autocorrelation, as far as each delay has seen.
 

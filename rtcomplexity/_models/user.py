@@ -21,7 +21,7 @@ from rtcomplexity._detection.training import Training
 from rtcomplexity._models.calibration import CalibrationOptions, held_out_scores
 from rtcomplexity._models.packing import pack, unpack
 from rtcomplexity._models.storage import StoredPersonal
-from rtcomplexity._models.thresholds import NormalScale, choose_threshold
+from rtcomplexity._models.thresholds import MOVEMENT_SPANS, NormalScale, choose_threshold
 
 # In seconds. A shorter stretch between two held-out blocks teaches nothing.
 _SHORTEST_EXAMPLE = 1.0
@@ -91,7 +91,7 @@ class UserMethod(Method):
         if not (is_scored := training.can_decide & np.isfinite(scores)).any():
             raise InputError(f"{self.name}.decide gave no score but NaN, so it has no threshold.")
         scored = replace(training, can_decide=is_scored)
-        scale = NormalScale.of(scores, scored)
+        scale = NormalScale.of(scores, scored.away_from_onsets(MOVEMENT_SPANS))
         matches = np.nan_to_num(scale.match_of(scores))[:, np.newaxis]
         level, _ = choose_threshold(scored, matches, self.firing, options)
         return replace(self._fitted(training), threshold=scale.score_of(level))

@@ -22,6 +22,7 @@ from rtcomplexity._models.matched_filters import MatchedFilters
 from rtcomplexity._models.matching import EMISSION_RULE, Rule
 from rtcomplexity._models.user import UserMethod
 from rtcomplexity._offline import wording
+from rtcomplexity._offline.adapting import adapt_to_rest
 from rtcomplexity._offline.detecting import Progress
 from rtcomplexity._offline.evaluation import DetectorRun, Evaluation
 from rtcomplexity._offline.onsets import look_cued
@@ -53,22 +54,22 @@ def fit_and_validate(
     `progress` gets seconds, which add up to the recordings' length.
     """
     options = options or CalibrationOptions()
+    if options.start_from and all(item.is_rest for item in recordings):
+        return _from_rest(recordings, options.start_from, options, settings, progress)
     with threadpool_limits(1):  # the matrices are small, and a live run may share the machine
         unfitted, training = prepare(recordings, options, settings or Settings(), progress)
         expected = _validate(recordings, unfitted, training, options, options.rule, progress)
         method = unfitted.calibrate(training)
-    people = {item.recording.subject for item in recordings} - {""}
-    dates = [item.recording.date.date() for item in recordings if item.recording.date]
     model = Model.of(
         method,
         beats_chance=expected.score.beats_chance,
-        fingerprints=tuple(item.fingerprint for item in recordings),
-        person=options.person or (people.pop() if len(people) == 1 else ""),
-        date=max(dates).isoformat() if dates else "",
-        movement=options.movement or ", ".join(sorted(set(training.classes.tolist()) - {""})),
+        movement=options.movement
+        or ", ".join(sorted(set(training.classes.tolist()) - {""}))
+        or (options.start_from.movement if options.start_from else ""),
         cued=options.cued,
+        **_origin(recordings, options),
     )
-    return Calibration(replace(model, summary=_summary(model, expected)), expected)
+    return Calibration(replace(model, summary=_summary(model, expected, options)), expected)
 
 
 def cross_validate(
@@ -80,6 +81,8 @@ def cross_validate(
 ) -> Evaluation:
     """Score each part of the recordings with a detector calibrated wholly on the others."""
     options = options or CalibrationOptions()
+    if options.start_from and all(item.is_rest for item in recordings):
+        return _from_rest(recordings, options.start_from, options, settings, progress).expected
     with threadpool_limits(1):
         unfitted, training = prepare(recordings, options, settings or Settings(), progress)
         return _validate(recordings, unfitted, training, options, rule, progress)
@@ -93,11 +96,15 @@ def prepare(
 ) -> tuple[Method, Training[Any]]:
     """Return the method to fit, with its channels, and what it measures of the recordings."""
     method = replace(_new_method(options), settings=settings, hold=options.hold)
-    _check_recordings(recordings, options, settings)
+    _check_onsets(recordings, options)
+    _check_recordings(recordings, settings)
     signals = list(map(_as_signal, recordings))
     if not (are_its_own := bool(method.ch_names)):
         layouts, central = [signal.layout for signal in signals], options.decider is None
-        names = choose_channels(layouts, settings.channels, options.channels, central=central)
+        earlier = options.start_from.ch_names if options.start_from else ()
+        names = choose_channels(
+            layouts, settings.channels, options.channels, central=central, earlier=earlier
+        )
         method = replace(method, ch_names=tuple(names))
     training, is_flagged = gather(signals, Model.of(method), lambda seconds: progress(seconds / 2))
     if not are_its_own and (working := working_channels(names, is_flagged)) != names:
@@ -108,7 +115,49 @@ def prepare(
     return method, training
 
 
+def _from_rest(
+    recordings: Sequence[LabelledRecording],
+    start: Model,
+    options: CalibrationOptions,
+    settings: Settings | None,
+    progress: Progress,
+) -> Calibration:
+    """Keep a model as it is, but for its threshold."""
+    changes = {
+        "--channels": options.channels,
+        "--max-latency": options.max_latency,
+        "--hold": options.hold != start.hold,
+    }
+    if flag := next(filter(changes.get, changes), None):
+        raise InputError(f"Rest alone sets only the threshold. Leave out {flag}, or add movements.")
+    settings = settings or start.method.settings
+    start = replace(start, method=replace(start.method, settings=settings)).using(settings)
+    _check_recordings(recordings, start.settings)
+    model, expected = adapt_to_rest(recordings, start, options.budget, progress)
+    model = replace(model, movement=options.movement or start.movement, path="", expected=None)
+    return Calibration(replace(model, **_origin(recordings, options)), expected)
+
+
+def _origin(recordings: Sequence[LabelledRecording], options: CalibrationOptions) -> dict[str, Any]:
+    """Return the fields of a `Model` that say what it was fitted to."""
+    people = {item.recording.subject for item in recordings} - {""}
+    dates = [item.recording.date.date() for item in recordings if item.recording.date]
+    start, own = options.start_from, (item.fingerprint for item in recordings)
+    people = people or {start.person if start else ""}
+    return {
+        "fingerprints": tuple(dict.fromkeys([*(start.fingerprints if start else ()), *own])),
+        "person": options.person or (people.pop() if len(people) == 1 else ""),
+        "date": max(dates).isoformat() if dates else "",
+        "budget": options.budget,
+    }
+
+
 def _new_method(options: CalibrationOptions) -> Method:
+    if (start := options.start_from) and type(start.method).prior is Method.prior:
+        raise InputError(
+            f"Only rest can adapt the {start.method.name}, since it is no start for our matched "
+            "filters. Leave out the movements, or leave out --from."
+        )
     if options.decider is None:
         return (
             MatchedFilters(options=options) if options.estimator is None else new_estimator(options)
@@ -149,10 +198,12 @@ def _validate(
         flagged, traces = ~training.is_clean[hops], {"margin": margins}
         runs.append(DetectorRun(item, events, times, flagged, traces, method.firing, 0.0, settings))
     name = f"calibrated, cross-validated over {folds}"
-    return Evaluation(name, runs, rule, electrode_shares=shares)
+    earlier = options.start_from.fingerprints if options.start_from else ()
+    seen = [item.recording.name for item in recordings if item.fingerprint in earlier]
+    return Evaluation(name, runs, rule, seen=seen, electrode_shares=shares)
 
 
-def _summary(model: Model, expected: Evaluation) -> str:
+def _summary(model: Model, expected: Evaluation, options: CalibrationOptions) -> str:
     """Say what to expect of a model, what it rests on, and whose it is."""
     score, shares = expected.score, model.method.feature_shares
     at_rest = f" ({score.false_per_minute_at_rest:.1f} at rest)" if score.rest_minutes else ""
@@ -170,15 +221,15 @@ def _summary(model: Model, expected: Evaluation) -> str:
     elif any(shares.values()):
         carriers = (f"{title} {wording.percent(share)}" for title, share in shares.items())
         lines.append(f"The score is carried by: {', '.join(carriers)}.")
+    if options.start_from:
+        lines.append(f"It was started from {options.start_from.title}.")
     facts = {"Person": model.person, "Recorded": model.date, "Movement": model.movement}
     whose = " ".join(f"{name}: {fact.rstrip('.')}." for name, fact in facts.items() if fact)
     lines += [*describe_hold(model.hold), *model.method.describe()]
     return "\n".join([*lines, *wording.cautions(expected), whose]).strip()
 
 
-def _check_recordings(
-    recordings: Sequence[LabelledRecording], options: CalibrationOptions, settings: Settings
-) -> None:
+def _check_onsets(recordings: Sequence[LabelledRecording], options: CalibrationOptions) -> None:
     if (n_movements := sum(len(item.onsets) for item in recordings)) < FEWEST_MOVEMENTS:
         raise InputError(f"There are too few movements: {n_movements}. {_REMEDY} Record more.")
     for name, count in Counter(name for item in recordings for name in item.classes).items():
@@ -199,6 +250,14 @@ def _check_recordings(
             f"of {options.hold:g} s and its rebound. Mark only the start of each, and leave 5 s or "
             "more after each release."
         )
+    if not options.cued and look_cued(recordings):
+        logger.warning(
+            "The onsets look cued. The model will learn the brain's response to the cue, and "
+            "will do worse without it than these figures say. If they are cues, add --cued."
+        )
+
+
+def _check_recordings(recordings: Sequence[LabelledRecording], settings: Settings) -> None:
     seen: dict[str, int] = {}
     for index, item in enumerate(recordings):
         if (duration := item.recording.duration) < settings.window.length + 1:
@@ -209,11 +268,6 @@ def _check_recordings(
                 f"{twin.recording.name} and {item.recording.name} hold the same signal, so "
                 "neither could be held out. Give each recording once."
             )
-    if not options.cued and look_cued(recordings):
-        logger.warning(
-            "The onsets look cued. The model will learn the brain's response to the cue, and "
-            "will do worse without it than these figures say. If they are cues, add --cued."
-        )
 
 
 def _check_movements(training: Training[Any]) -> None:

@@ -47,9 +47,11 @@ class OnsetSource:
     events_files: Sequence[Path] = ()  # for the first recordings, in order
     control_events: Sequence[str] = ()
     classes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the labels of each
+    is_optional: bool = False  # without any, the recordings are then rest
 
     def __post_init__(self) -> None:
-        if bool(self.emg) == bool(self.events or self.events_files or self.classes):
+        n_ways = bool(self.emg) + bool(self.events or self.events_files or self.classes)
+        if n_ways > 1 or not (n_ways or self.is_optional):
             raise InputError(
                 "Say where the true onsets are, in one way: --events for the labels of "
                 "annotations, triggers or markers, or --emg for a channel with bursts of EMG."
@@ -86,6 +88,11 @@ class OnsetSource:
         if self.emg:
             return [from_emg(recording, self.emg, controls) for recording in recordings]
         events = self._events(from_files, present, controls)
+        if not events and (tasks := [r.name for r in recordings if _is_task(r)]):
+            logger.warning(
+                f"{listing(tasks, 5)} counts as rest, though it has events. If the person moved, "
+                "give --events their labels."
+            )
         option = "--classes" if self.classes else "--events"
         _check_labels(recordings, events, f"{option} the labels of the movements")
         return [from_annotations(r, events, controls, self.classes) for r in recordings]
@@ -184,6 +191,10 @@ def _rejoined(parts: Sequence[str], labels: set[str]) -> list[str]:
     return joined
 
 
+def _is_task(recording: Recording) -> bool:
+    return len(recording.annotations) >= _EVENTS_OF_A_TASK
+
+
 def _check_labels(recordings: Sequence[Recording], events: Sequence[str], remedy: str) -> None:
     counts = Counter(a.label for recording in recordings for a in recording.annotations)
     present = set(map(label_key, counts))
@@ -192,8 +203,7 @@ def _check_labels(recordings: Sequence[Recording], events: Sequence[str], remedy
         return
     found = listing((f"'{label}' ({n})" for label, n in counts.most_common()), 20) or "none"
     problem = f"No recording has an event {listing(unknown)}. The events are: {found}."
-    is_task = any(len(recording.annotations) >= _EVENTS_OF_A_TASK for recording in recordings)
-    if len(unknown) == len(events) and is_task:
+    if len(unknown) == len(events) and any(map(_is_task, recordings)):
         raise InputError(f"{problem} Give {remedy}.")
     logger.warning(problem)
 

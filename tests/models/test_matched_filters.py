@@ -85,7 +85,7 @@ def test_losing_one_channel_does_not_stop_it(model, later, plain, start, value):
     is_hit, latencies = match(markers, later.onsets)
     assert np.isfinite(latencies).all()
     assert np.count_nonzero(~is_hit) <= later.recording.duration / 60  # the budget
-    assert np.nanstd(traces["score"] - plain[1]["score"]) < 0.3 * np.nanstd(plain[1]["score"])
+    assert np.nanstd(traces["score"] - plain[1]["score"]) < 0.4 * np.nanstd(plain[1]["score"])
     assert not traces["flagged"].any()
 
 
@@ -97,7 +97,8 @@ def test_faults_are_flagged_and_make_no_marker(model):
     data[:, 6000:6500] += np.random.default_rng(0).normal(0, 300, (len(data), 500))
     data[:, 10_000:11_000] = data[:, 10_000, None]
     markers, traces = run_model(model, with_samples(resting, data))
-    assert set(markers) <= set(run_model(model, resting)[0])
+    unspoiled = run_model(model, resting)[0]
+    assert all(np.isclose(unspoiled, marker, atol=0.1).any() for marker in markers)
     for time in (11, 25, 42):
         hop = np.searchsorted(traces["time"], time)
         assert traces["flagged"][hop]

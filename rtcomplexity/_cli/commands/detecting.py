@@ -133,6 +133,7 @@ def view_command(
 @options.emg
 @options.control_events
 @options.classes
+@options.start_from
 @options.cued
 @options.hold
 @options.false_per_minute
@@ -151,13 +152,14 @@ def calibrate_command(
 
     Give one person's recordings, with 30 or more movements and a minute of rest. It prints the
     cross-validated result to expect. Use the model with `run --model` or `detect --model`.
+    With --from, a minute of rest alone is enough.
     """
     from rtcomplexity._api.calibration import calibrate
-    from rtcomplexity._cli.deciders import new_decider
+    from rtcomplexity._cli.deciders import to_calibrate
     from rtcomplexity._detection.model import check_destination
 
     check_destination(out)
-    keywords["decider"] = decider and new_decider(decider)
+    keywords |= to_calibrate(keywords["start_from"], decider)
     say_each_once()
     given = {name: value for name, value in keywords.items() if value is not None}
     with share_bar("Calibrating") as progress:
@@ -194,6 +196,7 @@ def calibrate_command(
     is_flag=True,
     help="Score the calibrated detector, holding out whole files, or blocks of a single one.",
 )
+@options.start_from
 @options.cued
 @options.false_per_minute
 @options.max_latency
@@ -213,10 +216,10 @@ def evaluate_command(
     is scored as it was detected live, and any other file with the dip test.
     """
     from rtcomplexity._api.calibration import evaluate
-    from rtcomplexity._cli.deciders import model_or_decider, new_decider
+    from rtcomplexity._cli.deciders import model_or_decider, to_calibrate
 
     if decider and keywords["cross_validate"]:
-        keywords["decider"] = new_decider(decider)
+        keywords |= to_calibrate(keywords["start_from"], decider)
     else:
         keywords["model"] = model_or_decider(keywords["model"], decider)
     say_each_once()

@@ -15,6 +15,7 @@ from rtcomplexity._detection.decider import Hop
 from rtcomplexity._detection.firing import Firing
 from rtcomplexity._detection.model import Model, describe_hold
 from rtcomplexity._detection.training import Span
+from rtcomplexity._models.calibration import HOLD_BUDGET, USUAL_BUDGET
 from rtcomplexity._models.general.levels import HOP, LevelStream, band_filter
 from rtcomplexity._models.general.method import (
     Damping,
@@ -113,6 +114,7 @@ def fit_general(runs: Sequence[TrainingRun], settings: GeneralFitSettings = _SET
         replace(method, threshold=_lowest_threshold(runs, scores, method.firing, settings)),
         summary="\n".join([_SUMMARY, *describe_hold(hold), credit]),
         fingerprints=tuple(run.fingerprint for run in runs),
+        budget=HOLD_BUDGET if hold else float(USUAL_BUDGET),
     )
 
 

@@ -14,7 +14,9 @@ from rtcomplexity._core.positions import position
 from rtcomplexity._core.schema import Schema
 from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.model import Method, Model
-from rtcomplexity._detection.settings import Band
+from rtcomplexity._detection.settings import Band, Settings
+from rtcomplexity._models.covariance import as_vectors
+from rtcomplexity._models.features import BANDS
 from rtcomplexity._models.general.levels import ELSEWHERE, HOP, LEFT, RIGHT, LevelStream
 from rtcomplexity._models.general.spatial import Population
 
@@ -39,6 +41,8 @@ class GeneralSettings:
 
 
 _SETTINGS = GeneralSettings()
+# The keys of its file that are a `Model`'s own fields.
+_OF_MODEL = ("summary", "fingerprints", "person", "date", "budget")
 _REMEDY = "The file was damaged or edited; restore it, or use --model general."
 
 
@@ -141,12 +145,18 @@ class General(Method):
         delay = self.hold + _SETTINGS.release_delay if self.hold else _SETTINGS.onset_delay
         return Decision(score, onset_delay=delay, contributions=contributions)
 
+    def prior(self, kind: str, ch_names: Sequence[str]) -> Floats | None:
+        if kind != "rhythms":
+            return None
+        distances = np.subtract.outer(np.mean(BANDS, 1), np.mean(self.population.bands, 1))
+        return as_vectors(self.population.falls(ch_names)[np.abs(distances).argmin(axis=1)])
+
     def stored(self, model: Model) -> "StoredGeneral":
         return StoredGeneral(
-            summary=model.summary,
-            fingerprints=model.fingerprints,
+            **{key: getattr(model, key) for key in _OF_MODEL},
             threshold=self.threshold,
             hold=self.hold,
+            settings=None if self.settings == Settings() else self.settings,
             weights=self.weights.tolist(),
             usual_swing=self.usual_swing,
             bands=self.population.bands,
@@ -169,6 +179,11 @@ class StoredGeneral(Schema):
     fingerprints: tuple[str, ...] = ()  # of the recordings that it was fitted to
     threshold: float
     hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)
+    budget: float = Field(default=1.0, gt=0, le=20)
+    # Those of a person whose rest set the threshold.
+    person: str = ""
+    date: str = ""
+    settings: Settings | None = None
     weights: _Vector
     usual_swing: float = Field(ge=1e-6, le=1e6)
     bands: tuple[Band, ...] = Field(min_length=1, max_length=8)
@@ -182,11 +197,12 @@ class StoredGeneral(Schema):
             name=name_for(self.hold),
             threshold=self.threshold,
             hold=self.hold,
+            settings=self.settings or Settings(),
             population=Population(self.bands, self.electrodes, resting, moving),
             weights=np.array(self.weights),
             usual_swing=self.usual_swing,
         )
-        return Model.of(method, summary=self.summary, fingerprints=self.fingerprints)
+        return Model.of(method, **{key: getattr(self, key) for key in _OF_MODEL})
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -6,6 +6,7 @@ Whitening makes people, amplifiers and units alike, so directions can pass from 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class SpatialSettings:
     loading: float = 0.012  # of the mean power, so that amplifier noise is not blown up
     rounding: float = 1e-12  # of the largest power: all that electrodes with one signal differ by
     floor: float = 0.2  # added to whitened powers before their log, so the weakest cannot lead
+    main_directions: int = 4  # in which the power falls most: two at each hand area
     fewest_neighbours: int = 3  # for a filter of each hand, and one for elsewhere to spare
     most_electrodes: int = 21  # beyond a 10-10 cap's three central rows they add only noise
     # From the F row to the P row, and from T7 to T8. What lies beyond sees the eyes and the visual
@@ -44,6 +46,24 @@ class Population:
     electrodes: tuple[str, ...]
     resting: Floats
     moving: Floats
+
+    def falls(self, ch_names: Sequence[str]) -> Floats:
+        """Return the main changes of whitened power, (n_bands, n_channels, n_channels).
+
+        A channel that is out of reach has none.
+        """
+        is_used = np.array([is_within_reach(name) for name in ch_names])
+        if not is_used.any():
+            return np.zeros((len(self.bands), len(ch_names), len(ch_names)))
+        seen = np.zeros((len(ch_names), len(self.electrodes)))
+        seen[is_used] = interpolation(self.electrodes, list(compress(ch_names, is_used)))
+        seen[is_used] -= seen[is_used].mean(axis=0)
+        resting, moving = (seen @ part @ seen.T for part in (self.resting, self.moving))
+        whitening = whitener_of((resting + moving) / 2)
+        is_main = np.arange(len(ch_names)) < _SETTINGS.main_directions
+        return of_eigenvalues(
+            whitening @ (moving - resting) @ whitening, lambda each: each * is_main
+        )
 
 
 class SpatialFilters:
