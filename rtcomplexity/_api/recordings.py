@@ -13,7 +13,12 @@ from rtcomplexity._detection.settings import check_label
 from rtcomplexity._offline.onsets import OnsetSource, Origin
 from rtcomplexity._recordings.finding import find_recordings
 from rtcomplexity._recordings.labelled import LabelledRecording
-from rtcomplexity._recordings.reading import open_parts, open_recording, recording_from_mne
+from rtcomplexity._recordings.reading import (
+    live_record,
+    open_parts,
+    open_recording,
+    recording_from_mne,
+)
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session.reader import SessionPart
 
@@ -215,9 +220,9 @@ def _open_parts(
     view = as_view(source, sfreq, labels)
     if not isinstance(view._source, str | PathLike):
         return [_Opened(view._recording, Origin(number), None, f"{view.name} ({number + 1})")]
-    parts = open_parts(Path(view._source), view._sfreq, view._labels)
+    parts = open_parts(path := Path(view._source), view._sfreq, view._labels)
     parts = [part for part in parts if part.recording.duration > _SHORTEST_PART] or parts
     return [
         _Opened(recording, Origin(number, offset), part, str(part.folder))
         for part, recording, offset in parts
-    ] or [_Opened(view._recording, Origin(number), None, str(view._source))]
+    ] or [_Opened(view._recording, Origin(number), live_record(path, view._recording), str(path))]

@@ -16,7 +16,8 @@ from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._recordings.event_tables import read_events
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
-from rtcomplexity._recordings.recording import Annotation, Recording
+from rtcomplexity._recordings.recording import JOIN, Annotation, Recording
+from rtcomplexity._recordings.session.exported import is_ours
 from rtcomplexity._signal.emg import with_emg
 
 
@@ -77,7 +78,12 @@ class OnsetSource:
                 "There are more events files than recordings. Give at most one for each."
             )
         from_files = [
-            replace(recording, annotations=_events_of(self.events_files, origin, origins))
+            replace(
+                recording,
+                annotations=tuple(
+                    map(recording.after_pauses, _events_of(self.events_files, origin, origins))
+                ),
+            )
             for recording, origin in zip(recordings, origins, strict=True)
             if origin.source < len(self.events_files)
         ]
@@ -108,9 +114,13 @@ class OnsetSource:
             ]:
                 raise InputError(f"{listing(others)} belongs to no class. Add it to --classes.")
             return classed
-        rows = (a.label for r in from_files for a in r.annotations)
+        rows = dict.fromkeys(a.label for r in from_files for a in r.annotations)
+        is_export = "detector" in rows and "threshold" in rows
         return named or [
-            label for label in rows if label_key(label) not in map(label_key, controls)
+            label
+            for label in filter(_is_happening, rows)
+            if label_key(label) not in map(label_key, controls)
+            and not (is_export and is_ours(label))
         ]
 
 
@@ -120,16 +130,16 @@ def from_annotations(
     control_events: Sequence[str] = (),
     classes: Mapping[str, Sequence[str]] | None = None,
 ) -> LabelledRecording:
-    """Take the annotations with these labels as onsets, whatever their case and spacing."""
-    class_of = dict.fromkeys(map(label_key, events), "")
-    class_of |= {
-        label_key(label): name for name, labels in (classes or {}).items() for label in labels
-    }
-    found = [a for a in recording.annotations if label_key(a.label) in class_of]
+    """Take the annotations with these names as onsets, whatever their case and spacing."""
+    class_of = dict.fromkeys(events, "")
+    class_of |= {label: name for name, labels in (classes or {}).items() for label in labels}
+    # Where two names choose one event, the first counts, so those with a class come first.
+    named = sorted(class_of.items(), key=lambda item: not item[1])
+    found = [(a.onset, name) for label, name in named for a in _named(recording, label)]
     return LabelledRecording(
         recording,
-        [a.onset for a in found],
-        [class_of[label_key(a.label)] for a in found],
+        [onset for onset, _ in found],
+        [name for _, name in found],
         _times_of(control_events, recording),
     )
 
@@ -175,9 +185,21 @@ def _events_of(
     )
 
 
-def _times_of(labels: Sequence[str], recording: Recording) -> list[float]:
-    keys = set(map(label_key, labels))
-    return [a.onset for a in recording.annotations if label_key(a.label) in keys]
+def _named(recording: Recording, name: str) -> list[Annotation]:
+    """Return the events with this label or, if there are none, this source, value or both."""
+    key, events = label_key(name), recording.annotations
+    return [a for a in events if label_key(a.label) == key] or [
+        a for a in events if key in map(label_key, (*a.full_names, *a.sources, *a.values))
+    ]
+
+
+def _times_of(names: Sequence[str], recording: Recording) -> list[float]:
+    return [a.onset for name in names for a in _named(recording, name)]
+
+
+def _is_happening(label: str) -> bool:
+    """Tell an event from a row that marks bad samples or a join."""
+    return not (label.upper().startswith("BAD_") or JOIN.fullmatch(label))
 
 
 def _rejoined(parts: Sequence[str], labels: set[str]) -> list[str]:
@@ -195,17 +217,36 @@ def _is_task(recording: Recording) -> bool:
     return len(recording.annotations) >= _EVENTS_OF_A_TASK
 
 
-def _check_labels(recordings: Sequence[Recording], events: Sequence[str], remedy: str) -> None:
-    counts = Counter(a.label for recording in recordings for a in recording.annotations)
-    present = set(map(label_key, counts))
-    unknown = [f"'{label}'" for label in events if label_key(label) not in present]
+def _check_labels(recordings: Sequence[Recording], names: Sequence[str], remedy: str) -> None:
+    unknown = []
+    for name in dict.fromkeys(names):
+        if not (found := [a for recording in recordings for a in _named(recording, name)]):
+            unknown.append(f"'{name}'")
+        by_source = Counter(f"{source}/{a.label}" for a in found for source in a.sources)
+        is_label = bool(found) and label_key(found[0].label) == label_key(name)
+        if is_label and any(_mixes_sources(_named(each, name)) for each in recordings):
+            logger.warning(
+                f"'{name}' comes from several sources, and all are used: {_counted(by_source)}. "
+                "Name one of those to take it alone."
+            )
     if not unknown:
         return
-    found = listing((f"'{label}' ({n})" for label, n in counts.most_common()), 20) or "none"
-    problem = f"No recording has an event {listing(unknown)}. The events are: {found}."
-    if len(unknown) == len(events) and any(map(_is_task, recordings)):
+    events = [a for recording in recordings for a in recording.annotations]
+    counts = Counter(a.label for a in events)
+    narrower = Counter((a.label, name) for a in events for name in a.full_names)
+    counts.update({name: n for (label, name), n in narrower.items() if n < counts[label]})
+    problem = f"No recording has an event {listing(unknown)}. The events are: {_counted(counts)}."
+    if len(unknown) == len(set(names)) and any(map(_is_task, recordings)):
         raise InputError(f"{problem} Give {remedy}.")
     logger.warning(problem)
+
+
+def _mixes_sources(events: Sequence[Annotation]) -> bool:
+    return len({event.sources for event in events if event.sources}) > 1
+
+
+def _counted(counts: Counter[str]) -> str:
+    return listing((f"'{label}' ({n})" for label, n in counts.most_common()), 20) or "none"
 
 
 _CUE_LABEL = re.compile(r"(?<![a-z])(cue|stim)", re.IGNORECASE)

@@ -8,6 +8,7 @@ from pathlib import Path
 import mne_bids
 import numpy as np
 import pytest
+from support.fed import EAGER, fed_run
 
 from rtcomplexity._detection.firing import Event
 from rtcomplexity._models.loading import choose_model
@@ -251,3 +252,27 @@ def test_what_is_exported_is_made_in_an_ordinary_folder(export, tmp_path, monkey
     assert export().exit_code == 0
     assert set(modes) == {0o777}
     assert not list((tmp_path / "bids").glob(".*"))
+
+
+@pytest.mark.parametrize("model", [None, "general"])
+def test_an_export_is_scored_as_its_session_is(cli, export, tmp_path, model):
+    with fed_run(None if model else EAGER, model, out=tmp_path / "session") as live:
+        live.feed(60)
+    onsets = "".join(f"{note.onset}\n" for note in simulate(60).annotations)
+    (tmp_path / "true.tsv").write_text(f"onset\n{onsets}", "utf-8")
+    export("--subject", "01")
+
+    def scored(name, *more):
+        result = cli(
+            "evaluate", tmp_path / name, "--events-file", tmp_path / "true.tsv", "--json", *more
+        )
+        return json.loads(result.stdout)
+
+    session, exported = scored("session"), scored("bids")
+    assert session["hits"] > 0
+    for key in ("detector", "hits", "false_per_minute", "latency"):
+        assert exported[key] == session[key]
+    assert "live" not in scored("bids", "--pair", "C3,C4")["detector"]
+    assert cli("detect", tmp_path / "bids", "--out", tmp_path / "out").exit_code == 0
+    shutil.rmtree(tmp_path / "bids" / "sourcedata")
+    assert scored("bids")["hits"] == session["hits"]

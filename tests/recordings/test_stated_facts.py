@@ -133,3 +133,9 @@ def test_an_edf_that_claims_to_be_continuous_is_judged_by_its_records(tmp_path):
     (tmp_path / "a.edf").write_bytes(content.replace(b"+3\x14\x14", b"+8\x14\x14"))
     is_lost = np.isnan(eeg_of(open_recording(tmp_path / "a.edf"))[0])
     assert np.flatnonzero(is_lost).tolist() == [*range(750, 2000)]
+
+
+def test_a_pause_in_matlabs_times_counts_though_the_rate_is_stated(tmp_path):
+    savemat(tmp_path / "a.mat", {"x": DATA, "fs": 250, "time": np.r_[0:500, 750:1250] / 250})
+    is_lost = np.isnan(eeg_of(open_recording(tmp_path / "a.mat"))[0])
+    assert np.flatnonzero(is_lost).tolist() == [*range(500, 750)]

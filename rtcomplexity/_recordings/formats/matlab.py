@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from pymatreader import read_mat
 
+from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.channels import channel_kind, is_electrode
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.limits import check_size
@@ -142,6 +143,11 @@ def _choose(path: Path, variables: _Variables, choice: str) -> str:
     return major[0]
 
 
+def _has_leaps(times: Floats) -> bool:
+    steps = np.diff(times)
+    return bool(len(steps) and (np.abs(steps - np.median(steps)) > np.median(steps) / 2).any())
+
+
 def _as_rate(value: Any) -> float | None:
     if isinstance(value, str):
         return stated_rate(f"fs={value}")
@@ -178,7 +184,7 @@ def _columns_beside(
                 column.name = label if channel_kind(label) != "misc" else f"Marker {label}"
             elif not is_electrode(label):
                 column.kind = "misc"
-            if wants_time or not _TIME.fullmatch(_last_word(label)):
+            if wants_time or not _TIME.fullmatch(_last_word(label)) or _has_leaps(column.values):
                 yield column
 
 
