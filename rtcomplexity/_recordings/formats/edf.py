@@ -20,7 +20,12 @@ from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import MAX_CHANNELS, check_size
 from rtcomplexity._recordings.formats import mne_raw
-from rtcomplexity._recordings.formats.files import linked, no_samples_error, warn_cut_off
+from rtcomplexity._recordings.formats.files import (
+    linked,
+    no_samples_error,
+    warn_cut_off,
+    with_holes,
+)
 from rtcomplexity._recordings.formats.grid import Grid
 from rtcomplexity._recordings.formats.mne_raw import explaining_mne_errors
 from rtcomplexity._recordings.recording import Annotation, Recording
@@ -85,7 +90,9 @@ def open_edf(path: Path) -> Recording:
         recording = _as_recording(path, raw, signals)
     else:
         recording = _at_one_rate(path, raw.ch_names, signals)
-    return _with_pauses(path, recording, header, n_records)
+    length = recording.n_times // n_records
+    holes = [(first * length, end * length) for first, end in _holes(path, header, n_records)]
+    return _with_pauses(path, with_holes(recording, holes), header, n_records)
 
 
 def _read_header(path: Path) -> _Header:
@@ -215,6 +222,21 @@ def _at_one_rate(path: Path, ch_names: list[str], signals: list[_Signal]) -> Rec
     )
     layout = Layout(sfreq, tuple(ch_names), tuple(types), tuple(units))
     return replace(parts[main], layout=layout, read=read)
+
+
+def _holes(path: Path, header: _Header, n_records: int) -> list[list[int]]:
+    """Return each run of records whose times are wiped out, and the next, as first and end."""
+    if (offset := header.annotations_offset) is None:
+        return []
+    is_wiped = np.zeros(n_records, bool)
+    with path.open("rb", buffering=0) as file:
+        for record in range(n_records):
+            file.seek(header.size + record * header.record_bytes + offset)
+            is_wiped[record] = file.read(1) == b"\0"
+    if 2 * is_wiped.sum() >= n_records:  # some programs write no times
+        return []
+    is_wiped[1:] |= is_wiped[:-1].copy()  # the time comes last in its record
+    return np.flatnonzero(np.diff(is_wiped, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def _with_pauses(path: Path, recording: Recording, header: _Header, n_records: int) -> Recording:

@@ -8,10 +8,15 @@ import tempfile
 import weakref
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
+from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError, listing
+from rtcomplexity._recordings.recording import Recording
 
 logger = logging.getLogger(__name__)
 
@@ -156,6 +161,30 @@ def unpacked(path: Path) -> StandIn:
 def warn_cut_off(path: Path, seconds: float) -> None:
     if seconds:
         logger.warning(f"{path.name} is cut off, so only its first {seconds:.1f} s are read.")
+
+
+def with_holes(recording: Recording, holes: Sequence[tuple[int, int]]) -> Recording:
+    """Return a recording in which the samples of each (start, stop) are lost, and say so."""
+    if not holes:
+        return recording
+    sfreq = recording.layout.sfreq
+    logger.warning(
+        f"{recording.name} is damaged at {holes[0][0] / sfreq:.1f} s. The samples and any markers "
+        f"of {sum(stop - start for start, stop in holes) / sfreq:.1f} s are lost; the rest is read."
+    )
+    return without(recording, holes)
+
+
+def without(recording: Recording, stretches: Sequence[tuple[int, int]]) -> Recording:
+    """Return a recording with NaN for the samples of each (start, stop)."""
+
+    def read(start: int, stop: int) -> Floats:
+        data = recording.read(start, stop)
+        for first, end in stretches:
+            data[:, max(first - start, 0) : max(end - start, 0)] = np.nan
+        return data
+
+    return replace(recording, read=read)
 
 
 def warn_joined(name: str, times: Sequence[float]) -> None:

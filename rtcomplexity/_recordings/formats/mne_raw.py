@@ -4,6 +4,7 @@ import html
 import logging
 import math
 import re
+import struct
 import traceback
 import warnings
 from bisect import bisect_left
@@ -14,13 +15,19 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import BAD, Layout
 from rtcomplexity._core.limits import check_size
-from rtcomplexity._recordings.formats.files import StandIn, in_lower_case, warn_cut_off
+from rtcomplexity._recordings.formats.files import (
+    StandIn,
+    in_lower_case,
+    patched,
+    warn_cut_off,
+    with_holes,
+    without,
+)
 from rtcomplexity._recordings.recording import LOST, Annotation, Recording, to_microvolts
 
 logger = logging.getLogger(__name__)
@@ -33,6 +40,8 @@ _WARNINGS = {
     "Split raw file detected": "is one of several parts, and the next is missing",
     "Omitted": "has markers outside its samples, which are left out; it may be incomplete",
 }
+# A tag's kind, type and size, and where the next is if it does not follow.
+_FIF_TAG, _FIF_BUFFER = struct.Struct(">4i"), 300
 _FIF_CUT_OFF = "Invalid tag with only"
 _OPTIONS: dict[str, dict[str, Any]] = {
     ".fif": {"on_split_missing": "warn"},
@@ -43,8 +52,37 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 def open_with_mne(path: Path) -> Recording:
     """Open a file whose units MNE gets right."""
     options = _OPTIONS.get(Path(path.name.lower().removesuffix(".gz")).suffix, {})
-    raw, remarks = _read_with_remarks(path, mne.io.read_raw, None, options)
-    return as_recording(path, raw, is_cut_off=any(_FIF_CUT_OFF in remark for remark in remarks))
+    copy, holes = _mended_fif(path) if path.suffix.lower() == ".fif" else (None, [])
+    raw, remarks = _read_with_remarks(path, mne.io.read_raw, copy, options)
+    is_cut_off = any(_FIF_CUT_OFF in remark for remark in remarks)
+    recording = as_recording(path, raw, is_cut_off=is_cut_off)
+    size = round(raw.buffer_size_sec * recording.layout.sfreq) if holes else 0
+    return with_holes(recording, [(first * size, end * size) for first, end in holes])
+
+
+def _mended_fif(path: Path) -> tuple[StandIn | None, list[tuple[int, int]]]:
+    """Return a copy with the tags that a hole took, at which MNE would stop without a word.
+
+    Also return the first buffer of each hole and the one after it. They are all of one size.
+    """
+    patches: dict[int, bytes] = {}
+    holes: list[tuple[int, int]] = []
+    place, n_buffers, last, end = 0, 0, b"", path.stat().st_size
+    with path.open("rb") as file:
+        while len(tag := file.read(_FIF_TAG.size)) == _FIF_TAG.size:
+            if last and not any(tag[:4]):
+                if place + _FIF_TAG.size + _FIF_TAG.unpack(last)[2] > end:
+                    break
+                tag = patches[place] = last
+                is_going_on = holes and holes[-1][1] == n_buffers
+                holes.append((holes.pop()[0] if is_going_on else n_buffers - 1, n_buffers + 1))
+            kind, _, size, following = _FIF_TAG.unpack(tag)
+            if size < 0 or following:
+                break
+            last = tag if kind == _FIF_BUFFER else b""
+            n_buffers += bool(last)
+            place = file.seek(place + _FIF_TAG.size + size)
+    return patched(path, patches, end, b"") if patches else None, holes
 
 
 def read_raw(
@@ -98,10 +136,7 @@ def as_recording(
 
     def read(start: int, stop: int) -> Floats:
         with explaining_mne_errors(path):
-            data = raw.get_data(start=start, stop=stop, verbose="error") * scales
-        for first, end in pauses:
-            data[:, max(first - start, 0) : max(end - start, 0)] = np.nan
-        return data
+            return raw.get_data(start=start, stop=stop, verbose="error") * scales
 
     def is_lost(sample: int) -> bool:
         try:
@@ -118,7 +153,7 @@ def as_recording(
         BAD if kind == "eeg" and name in raw.info["bads"] else kind
         for name, kind in zip(raw.ch_names, types, strict=True)
     )
-    return Recording(
+    recording = Recording(
         path.name,
         Layout(sfreq, tuple(map(_unescaped, raw.ch_names)), kinds, units),
         n_times,
@@ -127,6 +162,7 @@ def as_recording(
         _first_sample_date(raw),
         _subject(raw),
     )
+    return without(recording, pauses)
 
 
 def convert_annotations(annotations: Any, first_time: float = 0.0) -> tuple[Annotation, ...]:

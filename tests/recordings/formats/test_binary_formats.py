@@ -185,3 +185,13 @@ def test_a_real_gdf_is_in_microvolts_and_survives_a_cut(data_dir, tmp_path, capl
     (tmp_path / "a.gdf").write_bytes(path.read_bytes()[: 1280 + 8 * 5000 + 3])
     assert_array_equal(everything(open_recording(tmp_path / "a.gdf")), whole[:, :5000])
     assert "cut off" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a_raw.fif"])
+def test_a_hole_costs_only_its_own_samples(tmp_path, name, caplog):
+    path = written(tmp_path / name)
+    read = everything(open_recording(patched(path, path.stat().st_size // 2, bytes(4096))))
+    held = np.isfinite(read[0])
+    assert_allclose(read[:, held], DATA[:, held], atol=0.01)
+    assert held.sum() >= 1000
+    assert "is damaged at" in caplog.text
