@@ -61,6 +61,11 @@ class Method(Decider):
     def tracking(self) -> Tracking:
         return Tracking()
 
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        """The labels of its markers, if it is known to tell movements apart."""
+        return ()
+
     def needs_pair(self, settings: Settings) -> bool:
         """Tell whether it reads Ω's pair, so that a cap without it must be refused."""
         return False
@@ -208,6 +213,11 @@ class Model:
     @property
     def is_dip_test(self) -> bool:
         return self.method.column == "p_value"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels that its markers are known to have, in alphabetical order."""
+        return tuple(sorted(self.method.class_names)) or (self.settings.label,)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -109,6 +109,10 @@ class MatchedFilters(Method):
         return crossing(HOP)
 
     @property
+    def class_names(self) -> tuple[str, ...]:
+        return self.classes.names if self.classes else ()
+
+    @property
     def tracking(self) -> Tracking:
         return TRACKING
 

@@ -1,10 +1,13 @@
 """An experiment drives `run` over real LSL, with a device at the far end of each trigger."""
 
+import random
 import signal
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pylsl
 import pytest
 import tomli_w
@@ -12,6 +15,8 @@ from support.devices import SerialEnd, UdpEnd
 from support.fed import EAGER
 from support.live import PATIENCE, Client, Command, playing, unique_name, wait_until
 
+from rtcomplexity import Decider, InputError, LiveRun
+from rtcomplexity._live.output.triggers import Trigger
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.session.reader import find_part
 from rtcomplexity._recordings.simulation.subject import simulate
@@ -95,9 +100,99 @@ def test_a_run_that_was_held_up_sends_no_stale_marker_and_says_so(eager, tmp_pat
     assert "late" in [event.delivery for event in find_part(session).events()]
 
 
-def test_a_trigger_with_a_window_starts_disarmed_and_a_label_unfit_for_bids_is_warned_of():
-    with Command(
-        "run", "--stream", unique_name(), "--trigger", UdpEnd().url, "--subject", "P_1"
-    ) as run:
-        run.wait_for("Disarmed: nothing is sent")
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
+def test_a_window_that_cannot_open_leaves_a_trigger_disarmed_and_an_unfit_label_is_warned_of():
+    name, no_display = (
+        unique_name(),
+        dict.fromkeys(["DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"], ""),
+    )
+    flags = ("--stream", name, "--name", name, "--trigger", UdpEnd().url, "--subject", "P_1")
+    with Command("run", *flags, **no_display) as run:
+        run.wait_for("nothing will be sent")
+    assert "give --headless" in run.output
     assert "--subject P_1 is saved as it is" in run.output
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the test itself sends signals")
+def test_ctrl_z_ends_a_pulse_and_a_frozen_window_disarms(eager, tmp_path):
+    name, serial = unique_name(), SerialEnd(tmp_path)
+    control = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-task", "Markers", 1, 0, "string", name))
+    flags = ("--config", eager, "--stream", name, "--name", name, "--control", f"{name}-task")
+    with (
+        Command("run", *flags, "--trigger", f"{serial.url}?pulse=60") as run,
+        playing(simulate(1200), name, speed=5),
+    ):
+
+        def arm_until_a_pulse():
+            wait_until(lambda: control.push_sample(["arm"]) or serial.read()[-1:] == [1])
+
+        arm_until_a_pulse()
+        run.process.send_signal(signal.SIGTSTP)
+        assert serial.read(1)[0] == 0
+        run.process.send_signal(signal.SIGCONT)
+        arm_until_a_pulse()
+        n_before = run.output.count("Disarmed (a window that does not answer)")
+        (window,) = psutil.Process(run.process.pid).children()
+        window.suspend()
+        try:
+            wait_until(lambda: run.output.count("(a window that does not answer)") > n_before)
+            assert serial.read(1) == [0]
+        finally:
+            window.kill()
+
+
+class Always(Decider):
+    hop, refractory = 0.2, 0.2
+
+    def decide(self, hop):
+        return 1.0
+
+
+@pytest.mark.parametrize(
+    ("stream", "stays_armed"),
+    [({}, True), ({"source_id": "none"}, False), ({"labels": [f"E{n}" for n in range(22)]}, False)],
+    ids=["same", "other id", "other channels"],
+)
+def test_another_amplifier_disarms(stream, stays_armed):
+    name, device, subject = unique_name(), UdpEnd(), simulate(600)
+    with LiveRun(name, name=name, model=Always(), trigger=device.url, blanking=0) as run:
+        traces = Client(f"{name}-traces")
+        with playing(subject, name, 20):
+            device.read(1)
+        wait_until(lambda: not pylsl.resolve_byprop("name", name, timeout=0.5))
+        n_hops = len(traces.gather(0)[1])
+        with playing(subject, name, 20, stream=stream):
+            traces.gather(n_hops + 50)
+            assert run.armed == stays_armed
+
+
+def test_any_order_of_events_at_a_real_run(tmp_path, monkeypatch):
+    name, device, dice, limit = unique_name(), UdpEnd(), random.Random(0), 25
+    limits = {"least_interval": 0.05, "max_triggers": limit, "blanking": 0, "disarm_after": 3}
+    run = LiveRun(name, name=name, model=Always(), trigger=device.url, out=tmp_path, **limits)
+    received, due, fire = [], [], Trigger.fire
+    monkeypatch.setattr(Trigger, "fire", lambda *call: (due.append(call[1].due), fire(*call)))
+
+    def step():
+        was_armed = run.armed
+        received.extend(device.read())
+        assert was_armed or not device.read()
+        with suppress(InputError):
+            dice.choice([run.arm, run.arm, run.arm, run.disarm])()
+        return len(due) >= limit
+
+    faults = [
+        {"kind": "dropout", "at": 10, "duration": 4},
+        {"kind": "stall", "at": 30, "duration": 4},
+    ]
+    with run, playing(simulate(600), name, 20, loop=True, faults=faults):
+        wait_until(step)
+        wait_until(lambda: not run.armed)
+        with pytest.raises(InputError, match="limit"):
+            run.arm()
+        step()
+        run.end_recording()
+        stimuli = find_part(tmp_path).stimuli()
+    assert len(stimuli) == len(list(run.markers())) == limit
+    assert len(received) == sum(each.outcome == "sent" for each in stimuli) > 0
+    assert np.diff(due).min() >= 0.05

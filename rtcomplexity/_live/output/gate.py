@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import Protocol
 
 import pylsl
 
+from rtcomplexity._core.errors import InputError
 from rtcomplexity._live.options import Limits
 from rtcomplexity._live.output.interlock import Cause, Interlock
 from rtcomplexity._live.output.outlets import Outlets
@@ -39,6 +41,8 @@ class Gate:
         self._interlock = Interlock(limits, armed=armed, has_trigger=bool(triggers))
         self.is_blinded = False
         self._lock = threading.RLock()
+        self._was_armed, self._n_cancelled = armed, 0
+        self._counter = 0.0  # the interlock's present, by `perf_counter`
         self._unblanked: deque[float] = deque()  # the times of stimuli, until the detector asks
         self._was_late = self._said_overdue = False
 
@@ -46,12 +50,14 @@ class Gate:
     def interlock(self) -> Iterator[Interlock]:
         """Hold the interlock, as it stands now. What it decides meanwhile is then carried out."""
         with self._lock:
-            interlock = self._interlock
             is_firing = any(trigger.is_firing for trigger in self._triggers)
-            with self._carrying_out():
-                interlock.advance(pylsl.local_clock(), is_firing=is_firing)
-            with self._carrying_out():
-                yield interlock
+            self._interlock.advance(pylsl.local_clock(), is_firing=is_firing)
+            self._counter = time.perf_counter()
+            self._carry_out()
+            try:
+                yield self._interlock
+            finally:
+                self._carry_out()
 
     @property
     def armed(self) -> bool:
@@ -92,10 +98,12 @@ class Gate:
         self.report(Cause.TRIGGERS_CHANGED)
         try:
             self._triggers.use(urls)
-            self._interlock.limits = limits
+        except InputError:
+            limits = self._interlock.limits
+            raise
         finally:
-            self._interlock.has_trigger = bool(self._triggers)
-            self.report_over(Cause.TRIGGERS_CHANGED)
+            with self.interlock() as interlock:
+                interlock.use_triggers(limits, has_trigger=bool(self._triggers))
             self.describe_triggers()
 
     def describe_triggers(self) -> None:
@@ -129,7 +137,7 @@ class Gate:
                 if before:
                     before()
                 self._outlets.send_marker(label, stamp)
-                self._fire(Stimulus(label, cause, interlock.now + max(0.0, wait)))
+                self._fire(label, cause, max(0.0, wait))
         # Only a true detection can be overdue, so in a blinded block that must not be said.
         self._explain(delivery, age - usual_delay, 0.0 if self.is_blinded else wait)
         return delivery
@@ -137,7 +145,7 @@ class Gate:
     def test_triggers(self, label: str) -> None:
         with self.interlock() as interlock:
             interlock.admit_test()
-            self._fire(Stimulus(label, "test", interlock.now))
+            self._fire(label, "test")
 
     def take_blanking(self) -> float:
         """Return the seconds of EEG to ignore, if a stimulus has come since the last call."""
@@ -160,17 +168,19 @@ class Gate:
                 trigger.wait_until_idle()
             yield
 
-    @contextmanager
-    def _carrying_out(self) -> Iterator[None]:
+    def _carry_out(self) -> None:
+        """Act on what the interlock has decided since the last call."""
         interlock = self._interlock
-        was_armed, n_disarmings = interlock.armed, interlock.n_disarmings
-        yield
-        if interlock.n_disarmings != n_disarmings:
+        if interlock.n_disarmings != self._n_cancelled:
+            self._n_cancelled = interlock.n_disarmings
             self._cancel()
-        if interlock.armed != was_armed and interlock.cause != Cause.END.value:
-            self.witness.add_arming(interlock.armed, interlock.cause)
+        if interlock.armed != self._was_armed:
+            self._was_armed = interlock.armed
+            if interlock.cause != Cause.END.value:  # a session needs no entry to say that it ends
+                self.witness.add_arming(interlock.armed, interlock.cause)
 
-    def _fire(self, stimulus: Stimulus) -> None:
+    def _fire(self, label: str, cause: str, wait: float = 0.0) -> None:
+        stimulus = Stimulus(label, cause, self._interlock.now + wait, self._counter + wait)
         for trigger in self._triggers:
             trigger.fire(stimulus)
         self._unblanked.append(stimulus.due)

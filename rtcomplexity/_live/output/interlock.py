@@ -65,6 +65,7 @@ class Interlock:
 
     def __init__(self, limits: Limits, *, armed: bool, has_trigger: bool) -> None:
         self.limits, self.has_trigger = limits, has_trigger
+        self._has_had_trigger = has_trigger
         self.armed, self.cause = armed, "start"  # of the present state
         self.awaited_arming = ""  # the cause of an arming that waits for the window to open
         self.n_disarmings = 0  # also those that found it disarmed
@@ -112,6 +113,13 @@ class Interlock:
 
     def report_over(self, cause: Cause) -> None:
         self._lasting.discard(cause)
+
+    def use_triggers(self, limits: Limits, *, has_trigger: bool) -> None:
+        """End a change of triggers. Markers from before the first trigger were no stimuli."""
+        if has_trigger and not self._has_had_trigger:
+            self._has_had_trigger, self.n_stimuli = True, 0
+        self.limits, self.has_trigger = limits, has_trigger
+        self.report_over(Cause.TRIGGERS_CHANGED)
 
     def expect_window(self) -> None:
         self._was_window_asked_for = self._is_window_opening = True

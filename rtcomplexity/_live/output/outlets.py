@@ -64,8 +64,8 @@ class Outlets:
 
     def fit_to(self, model: Model) -> None:
         """Number a model's labels, and open the trace outlet anew if its rate is another."""
-        if self.codes:
-            self._code(model.settings.label)
+        for label in model.labels if self.codes else ():
+            self._code(label)
         if (layout := model.trace_layout) != self._trace_layout:
             if self._trace_layout:
                 # liblsl can crash if an outlet is closed while it sends, so the old one lingers.

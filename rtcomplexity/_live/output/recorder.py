@@ -99,7 +99,7 @@ class Recorder:
             if recording.part is None:
                 time, pipeline = detectors.time, detectors.current
                 recording.part = part = recording.session.begin_part(
-                    source, self._prefix, time, self.identity
+                    source, self._prefix, time, self.identity, detectors.is_fresh
                 )
                 part.add_detector(time, pipeline.model, pipeline.threshold)
                 part.add_entry(LogEntry(time, 0, "armed" if self._armed else "disarmed", "start"))

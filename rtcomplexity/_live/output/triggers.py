@@ -2,11 +2,10 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
-
-import pylsl
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._live.output.devices import Device, UncertainError, open_device
@@ -28,6 +27,13 @@ class Stimulus(NamedTuple):
     label: str
     cause: str  # such as "marker" or "test"
     due: float  # on the local LSL clock
+    # The same by `perf_counter`. To read LSL's clock would let another thread in before the write.
+    due_by_counter: float
+
+
+class _Order(NamedTuple):
+    stimulus: Stimulus
+    cancelled: threading.Event
 
 
 class Trigger:
@@ -36,7 +42,7 @@ class Trigger:
         self.n_sent = 0
         self._device, self._on_outcome = device, on_outcome
         self._line_problem = self._send_problem = ""
-        self._waiting: SimpleQueue[tuple[Stimulus, threading.Event] | None] = SimpleQueue()
+        self._waiting: SimpleQueue[_Order | None] = SimpleQueue()
         self._n_given = self._n_done = 0
         self._cancelled, self._taken = threading.Event(), threading.Event()
         self._writing, self._progress = threading.Lock(), threading.Condition()
@@ -59,7 +65,7 @@ class Trigger:
         is_free = self._is_free
         self._taken.clear()
         self._n_given += 1
-        self._waiting.put((stimulus, self._cancelled))
+        self._waiting.put(_Order(stimulus, self._cancelled))
         # The thread cannot start while the caller holds the interpreter, so the caller steps
         # aside. It waits for the thread alone, and never for a device.
         if is_free:
@@ -87,13 +93,13 @@ class Trigger:
     def _serve(self) -> None:
         while True:
             try:
-                waiting = self._next()
+                order = self._next()
             except Empty:
                 self._check()
                 continue
-            if waiting is None:
+            if order is None:
                 break
-            self._give(*waiting)
+            self._give(order)
             self._check()
             with self._progress:
                 self._n_done += 1
@@ -102,7 +108,7 @@ class Trigger:
             logger.warning("The line of %s may not be idle, since %s.", self.url, problem)
         self._device.close()
 
-    def _next(self) -> tuple[Stimulus, threading.Event] | None:
+    def _next(self) -> _Order | None:
         self._is_free = True
         try:
             return self._waiting.get(timeout=_CHECK_INTERVAL)
@@ -110,29 +116,32 @@ class Trigger:
             self._is_free = False
             self._taken.set()
 
-    def _give(self, stimulus: Stimulus, cancelled: threading.Event) -> None:
-        while (wait := stimulus.due - pylsl.local_clock()) > 0 and not cancelled.wait(wait):
+    def _give(self, order: _Order) -> None:
+        stimulus, cancelled = order
+        due = stimulus.due_by_counter
+        while (wait := due - time.perf_counter()) > 0 and not cancelled.wait(wait):
             pass
-        moment = pylsl.local_clock()
-        n_before, (outcome, problem) = self.n_sent, self._write(stimulus, cancelled)
+        moment = stimulus.due + time.perf_counter() - due
+        n_before, (outcome, problem) = self.n_sent, self._write(order)
         if problem:
             verdict = "may or may not have fired" if outcome == "uncertain" else "did not fire"
             problem = f"The trigger {self.url} {verdict}: {problem}."
             logger.warning("%s", problem)
-        label, cause, _ = stimulus
-        self._on_outcome(SavedStimulus(moment, label, cause, self.url, outcome, problem))
+        self._on_outcome(
+            SavedStimulus(moment, stimulus.label, stimulus.cause, self.url, outcome, problem)
+        )
         if self.n_sent > n_before:
             cancelled.wait(self._device.pulse)
 
-    def _write(self, stimulus: Stimulus, cancelled: threading.Event) -> tuple[Outcome, str]:
+    def _write(self, order: _Order) -> tuple[Outcome, str]:
         """Return what became of a stimulus, and why if it was not simply sent."""
         try:
             with self._writing:
-                if cancelled.is_set():
+                if order.cancelled.is_set():
                     return "cancelled", "it was cancelled"
-                if pylsl.local_clock() - stimulus.due > _LONGEST_WAIT:
+                if time.perf_counter() - order.stimulus.due_by_counter > _LONGEST_WAIT:
                     return "failed", f"it would have been over {_LONGEST_WAIT:g} s late"
-                self._device.send(stimulus.label)
+                self._device.send(order.stimulus.label)
             doubt = self._device.confirm()
         except OSError as error:
             self._send_problem = problem = error.strerror or str(error)

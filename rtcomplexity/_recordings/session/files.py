@@ -43,7 +43,7 @@ class SessionInfo(Schema):
     started: str
     stream: str
     simulated: bool
-    # False in older sessions whose detector was already running, and so knew more than they hold.
+    # False if the detector was already running, and so knew a past that the recording lacks.
     from_start: bool
     subject: str = ""
     session: str = ""

@@ -45,6 +45,7 @@ class PartWriter:
         prefix: str,
         start: float,
         identity: Identity,
+        from_start: bool,
     ) -> None:
         self.start = start
         self._spool, self.folder = spool, folder
@@ -55,7 +56,7 @@ class PartWriter:
             started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
             stream=source.name,
             simulated=source.simulated,
-            from_start=True,
+            from_start=from_start,
         )
         self.identify(identity)
         for name, header in _HEADERS.items():
@@ -143,11 +144,13 @@ class SessionWriter:
         return not self._least_size
 
     def begin_part(
-        self, source: Source, prefix: str, start: float, identity: Identity
+        self, source: Source, prefix: str, start: float, identity: Identity, from_start: bool = True
     ) -> PartWriter:
         """Start a whole session of its own, for one layout."""
         folder = files.part_folder(self.folder, len(self._parts) + 1)
-        self._parts.append(PartWriter(self._spool, folder, source, prefix, start, identity))
+        self._parts.append(
+            PartWriter(self._spool, folder, source, prefix, start, identity, from_start)
+        )
         return self._parts[-1]
 
     def identify(self, identity: Identity) -> None:

@@ -1,16 +1,22 @@
 """When a marker leaves, and when it is withheld."""
 
+import math
 import threading
+from dataclasses import replace
+from types import SimpleNamespace
 
+import numpy as np
 import pylsl
 import pytest
 from support.devices import UdpEnd
-from support.fed import assert_detect_repeats, fed_run
-from support.live import PATIENCE, live_run, unique_name, wait_until
+from support.fed import DATA, assert_detect_repeats, fed_run
+from support.live import Client, wait_until
 
+from rtcomplexity import Decider, Decision
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.flags import BLANKED
 from rtcomplexity._live import messages
+from rtcomplexity._live.input.inlet import Block
 from rtcomplexity._live.options import Limits
 from rtcomplexity._recordings.session.reader import find_part
 
@@ -177,17 +183,109 @@ def test_a_trigger_is_blanked_unless_the_user_says_otherwise(
     assert {entry.duration for entry in log if entry.entry == "blanked"} == expected
 
 
-@pytest.mark.parametrize("has_trigger", [True, False])
-def test_no_device_stays_live_when_the_experiment_has_gone(has_trigger):
-    name = unique_name()
-    control = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", name))
-    triggers = [UdpEnd().url] * has_trigger
-    with live_run(name + "-eeg", control=name, disarmed=True, triggers=triggers) as live:
-        assert control.wait_for_consumers(PATIENCE)
-        control.push_sample(["arm"])
-        live.wait_for(lambda status: status.armed)
-        del control
-        wait_until(lambda: not live.reports(messages.Status)[-1].marker_streams)
-        n_reports = len(live.reports(messages.Status))
-        wait_until(lambda: len(live.reports(messages.Status)) > n_reports)
-        assert live.run.gate.armed != has_trigger
+def test_nothing_leaves_once_the_run_is_stopping():
+    device = UdpEnd()
+    with fed_run(triggers=[device.url]) as live:
+        gate = live.run.gate
+        deliveries = live.do(lambda: (live.run.control.stop(), gate.send("late", 0, math.inf, 0)))
+    assert (deliveries[1], device.read()) == ("disarmed", [])
+
+
+def test_the_session_holds_the_triggers_their_limits_and_each_stimulus(model, tmp_path):
+    device, limits = UdpEnd(), Limits(max_triggers=2, least_interval=0)
+    with fed_run(
+        None, replace(model, person="P07"), out=tmp_path, triggers=[device.url], limits=limits
+    ) as live:
+        live.feed(1)
+        live.ask(messages.SendTestTrigger())
+        assert live.run.gate.send("movement", 0, math.inf, 0, "sham") == "sent"
+        live.feed(50)
+        wait_until(lambda: live.status().disarmed_by == "the limit of triggers")
+        live.ask(messages.SetArmed(True), messages.SetTriggers([], 3, 0, disarm_after=9))
+    assert (live.deliveries.count("sent"), len(device.read(3))) == (1, 3)
+    assert "Raise that first" in live.refusals[0]
+    stimuli = find_part(tmp_path).stimuli()
+    assert [(each.cause, each.trigger, each.outcome) for each in stimuli] == [
+        (cause, device.url, "sent") for cause in ("test", "sham", "marker")
+    ]
+    rows = (tmp_path / "triggers.tsv").read_text(encoding="utf-8").splitlines()
+    assert [row.split("\t")[1:] for row in rows[1:]] == [
+        [device.url, "1", "0", "0.5", "2", "n/a", "n/a"],
+        ["n/a", "1", "3", "0", "n/a", "9", "n/a"],
+    ]
+    assert (tmp_path / "detectors.tsv").read_text(encoding="utf-8").endswith("\tP07\n")
+
+
+@pytest.mark.parametrize("fault", ["lost", "flat"])
+@pytest.mark.parametrize(("seconds", "stays_armed"), [(50, True), (70, False)])
+def test_an_outage_disarms_and_its_end_does_not_arm(fault, seconds, stays_armed):
+    with fed_run(limits=Limits(disarm_after=60)) as live:
+        live.feed(2)
+        samples = np.full((250 * seconds, len(DATA)), np.nan if fault == "lost" else 7.0)
+        block = Block(samples, live.origin + 2 + np.arange(len(samples)) / 250)
+        live.do(lambda: live.detector.push(block, fault == "lost"))
+        live.feed(2)
+        assert (live.status().armed, live.status().cannot_arm) == (stays_armed, "")
+
+
+def test_an_arming_waits_for_the_window_and_a_frozen_one_disarms(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(pylsl, "local_clock", lambda: clock.now)
+    with fed_run(triggers=[UdpEnd().url], window=True, disarmed=True) as live:
+        live.run.control.arm("experiment")
+        assert not live.status().armed
+        live.ask(messages.Ready())
+        assert (live.status().armed, live.status().disarm_after) == (True, 5)
+        clock.now += 3.1
+        with pytest.raises(InputError, match="window does not answer"):
+            live.run.control.arm("experiment")
+        live.ask(messages.Ready())
+        assert live.status().disarmed_by == "a window that does not answer"
+
+
+class SlowToSee(Decider):
+    """It sees its first movement 100 s after the onset, and later ones at once."""
+
+    hop, refractory = 0.2, 10.0
+
+    def decide(self, hop):
+        return Decision(1.0, onset_delay=100 * (hop.time < 10))
+
+
+def test_a_delayed_stimulus_is_timed_from_the_onset_and_disarming_cancels_it(tmp_path):
+    device, limits = UdpEnd(), Limits(trigger_delay=100.3)
+    with fed_run(None, SlowToSee(), out=tmp_path, triggers=[device.url], limits=limits) as live:
+        before = pylsl.local_clock()
+        live.feed(6)
+        assert device.read(1) == [b"movement"]
+        assert pylsl.local_clock() - before > 0.29
+        live.feed(12)
+        live.ask(messages.SetArmed(False))
+        assert (live.deliveries, live.status().n_stimuli) == (["sent"] * 2, 1)
+    assert device.read() == []
+    part = find_part(tmp_path)
+    assert [each.outcome for each in part.stimuli()] == ["sent", "cancelled"]
+    assert sum(entry.entry == "blanked" for entry in part.log()) == 1
+
+
+def test_codes_number_the_labels_on_an_int32_outlet():
+    with fed_run(codes=True) as live:
+        codes = Client(f"{live.prefix}-codes")
+        for label in ("other", "movement", "33", "other"):
+            live.run.gate.send(label, pylsl.local_clock(), math.inf, 0)
+        assert codes.gather(4)[0].ravel().tolist() == [2, 1, 33, 2]
+    assert codes.info.channel_format() == pylsl.cf_int32
+
+
+def test_a_recording_begun_in_mid_run_and_in_a_blanking_replays_exactly(cli, model, tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    with fed_run(None, model, out=first, triggers=[UdpEnd().url]) as live:
+        live.feed(11.3)
+        live.ask(messages.SetThreshold(model.threshold - 0.5), messages.SendTestTrigger())
+        live.feed(0.1)
+        live.ask(messages.StartRecording(str(second), []))
+        live.feed(48)
+        assert live.status().armed
+    assert len(find_part(second).events()) > 2
+    for session in (first, second):
+        assert_detect_repeats(cli, session, tmp_path / f"{session.name}-again")

@@ -131,6 +131,16 @@ def test_the_stimulus_that_reaches_the_limit_is_given_whole():
     assert (interlock.armed, interlock.cause) == (False, "the limit of triggers")
 
 
+def test_the_limit_counts_from_the_first_trigger_and_no_change_starts_it_again():
+    interlock, counts = Interlock(Limits(), armed=True, has_trigger=False), []
+    for now, has_trigger in enumerate([True, False, True]):
+        interlock.advance(now)
+        interlock.admit()
+        interlock.use_triggers(Limits(), has_trigger=has_trigger)
+        counts.append(interlock.n_stimuli)
+    assert counts == [0, 1, 2]
+
+
 def test_the_manual_has_every_cause(pytestconfig):
     manual = (pytestconfig.rootpath / "docs" / "triggers.md").read_text(encoding="utf-8")
     assert [cause for cause in Cause if f"| {cause.value} |" not in manual] == []

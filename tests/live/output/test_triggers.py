@@ -42,8 +42,6 @@ def dropped():
 
 @pytest.fixture
 def triggers(dropped, monkeypatch):
-    # A busy machine must not make a trigger late in the tests that are not about lateness.
-    monkeypatch.setattr(trigger, "_LONGEST_WAIT", 2.0)
     monkeypatch.setattr(serial_port, "_LONGEST_WRITE", 0.5)
     monkeypatch.setattr("rtcomplexity._live.output.devices._RESTART_SECONDS", 0)
     triggers = TriggerSet(lambda stimulus: stimulus.problem and dropped.append(stimulus))
@@ -57,7 +55,7 @@ def first(triggers):
 
 def fire(triggers, label, wait=0.0):
     for each in triggers:
-        each.fire(Stimulus(label, "marker", pylsl.local_clock() + wait))
+        each.fire(Stimulus(label, "marker", pylsl.local_clock() + wait, time.perf_counter() + wait))
 
 
 def cancel(triggers):
