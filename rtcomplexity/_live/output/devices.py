@@ -8,8 +8,7 @@ import socket
 import struct
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import serial
@@ -107,10 +106,12 @@ class SerialDevice(Device):
             self._is_raised = False
 
     def check(self) -> None:
-        with self._closing_on_failure():
+        try:
             if not self._port.is_open:
                 self._open()
             self._port.read(self._port.in_waiting)  # a device may stall if no one reads its replies
+        except _PORT_ERRORS as error:
+            raise self._gone() from error
 
     def close(self) -> None:
         with suppress(*_PORT_ERRORS):
@@ -122,10 +123,12 @@ class SerialDevice(Device):
         self._is_raised = bool(self.pulse)  # a box keeps its last byte, or starts with lines high
 
     def _write(self, content: bytes) -> None:
-        with self._closing_on_failure():
+        try:
             if not (has_left := self._has_written(content)):
                 # The driver would fire the device whenever it woke up. Not all can take it back.
                 self._port.reset_output_buffer()
+        except _PORT_ERRORS as error:
+            raise self._gone() from error
         if not has_left:
             raise UncertainError("the port is blocked")
 
@@ -141,14 +144,10 @@ class SerialDevice(Device):
             time.sleep(_DRAIN_POLL)
         return True
 
-    @contextmanager
-    def _closing_on_failure(self) -> Iterator[None]:
+    def _gone(self) -> UncertainError:
         """Let go of a port that has gone. Linux gives it another name if the old one is held."""
-        try:
-            yield
-        except _PORT_ERRORS as error:
-            self.close()
-            raise UncertainError("the port has gone") from error
+        self.close()
+        return UncertainError("the port has gone")
 
 
 def _why_not_open(port: str, error: Exception) -> str:

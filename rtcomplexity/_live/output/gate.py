@@ -50,10 +50,7 @@ class Gate:
     def interlock(self) -> Iterator[Interlock]:
         """Hold the interlock, as it stands now. What it decides meanwhile is then carried out."""
         with self._lock:
-            is_firing = any(trigger.is_firing for trigger in self._triggers)
-            self._interlock.advance(pylsl.local_clock(), is_firing=is_firing)
-            self._counter = time.perf_counter()
-            self._carry_out()
+            self._advance(is_firing=any(trigger.is_firing for trigger in self._triggers))
             try:
                 yield self._interlock
             finally:
@@ -126,7 +123,9 @@ class Gate:
 
         `before` is called once it is admitted. If that raises, nothing leaves.
         """
-        with self.interlock() as interlock:
+        interlock = self._interlock
+        with self._lock:  # `interlock()` would hold the marker up for longer
+            self._advance(is_firing=True)
             # The stamps of a replay that does not keep the clock's pace say nothing of their age.
             age = interlock.now - stamp if math.isfinite(usual_delay) else 0.0
             wait = 0.0
@@ -167,6 +166,11 @@ class Gate:
             for trigger in self._triggers:
                 trigger.wait_until_idle()
             yield
+
+    def _advance(self, *, is_firing: bool) -> None:
+        self._interlock.advance(pylsl.local_clock(), is_firing=is_firing)
+        self._counter = time.perf_counter()
+        self._carry_out()
 
     def _carry_out(self) -> None:
         """Act on what the interlock has decided since the last call."""

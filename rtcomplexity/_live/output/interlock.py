@@ -96,11 +96,13 @@ class Interlock:
     def advance(self, now: float, *, is_firing: bool = False) -> None:
         """Let time pass. `is_firing` says that a stimulus has yet to leave, or its pulse to end."""
         self.now = now
-        self._delayed = [due for due in self._delayed if due > now]
-        obstacle = self._obstacle()
+        while self._delayed and self._delayed[0] <= now:
+            del self._delayed[0]
+        if not (obstacle := self._obstacle()):
+            return
         # The stimulus that reaches the limit is given whole.
         is_last_under_way = obstacle in (Cause.LIMIT, Cause.DOSE) and (is_firing or self._delayed)
-        if obstacle and (self.armed or self.awaited_arming) and not is_last_under_way:
+        if (self.armed or self.awaited_arming) and not is_last_under_way:
             self.disarm(obstacle.value)
 
     def report(self, cause: Cause) -> None:

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from _thread import LockType
 from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
@@ -31,9 +32,8 @@ class Stimulus(NamedTuple):
     due_by_counter: float
 
 
-class _Order(NamedTuple):
-    stimulus: Stimulus
-    cancelled: threading.Event
+# With the event that cancels it, and a lock that is released when the thread has taken it.
+_Order = tuple[Stimulus, threading.Event, LockType]
 
 
 class Trigger:
@@ -44,7 +44,7 @@ class Trigger:
         self._line_problem = self._send_problem = ""
         self._waiting: SimpleQueue[_Order | None] = SimpleQueue()
         self._n_given = self._n_done = 0
-        self._cancelled, self._taken = threading.Event(), threading.Event()
+        self._cancelled = threading.Event()
         self._writing, self._progress = threading.Lock(), threading.Condition()
         self._is_free = False
         self._check()
@@ -62,14 +62,14 @@ class Trigger:
         return self._n_done < self._n_given
 
     def fire(self, stimulus: Stimulus) -> None:
-        is_free = self._is_free
-        self._taken.clear()
+        is_free, taken = self._is_free, threading.Lock()
+        taken.acquire()
         self._n_given += 1
-        self._waiting.put(_Order(stimulus, self._cancelled))
+        self._waiting.put((stimulus, self._cancelled, taken))
         # The thread cannot start while the caller holds the interpreter, so the caller steps
         # aside. It waits for the thread alone, and never for a device.
         if is_free:
-            self._taken.wait(_HANDOVER_SECONDS)
+            taken.acquire(timeout=_HANDOVER_SECONDS)
 
     def cancel(self) -> None:
         """Drop what waits, and end a pulse. No write begins after this has returned."""
@@ -99,7 +99,9 @@ class Trigger:
                 continue
             if order is None:
                 break
-            self._give(order)
+            stimulus, cancelled, taken = order
+            taken.release()
+            self._give(stimulus, cancelled)
             self._check()
             with self._progress:
                 self._n_done += 1
@@ -114,15 +116,13 @@ class Trigger:
             return self._waiting.get(timeout=_CHECK_INTERVAL)
         finally:
             self._is_free = False
-            self._taken.set()
 
-    def _give(self, order: _Order) -> None:
-        stimulus, cancelled = order
+    def _give(self, stimulus: Stimulus, cancelled: threading.Event) -> None:
         due = stimulus.due_by_counter
         while (wait := due - time.perf_counter()) > 0 and not cancelled.wait(wait):
             pass
         moment = stimulus.due + time.perf_counter() - due
-        n_before, (outcome, problem) = self.n_sent, self._write(order)
+        n_before, (outcome, problem) = self.n_sent, self._write(stimulus, cancelled)
         if problem:
             verdict = "may or may not have fired" if outcome == "uncertain" else "did not fire"
             problem = f"The trigger {self.url} {verdict}: {problem}."
@@ -133,15 +133,15 @@ class Trigger:
         if self.n_sent > n_before:
             cancelled.wait(self._device.pulse)
 
-    def _write(self, order: _Order) -> tuple[Outcome, str]:
+    def _write(self, stimulus: Stimulus, cancelled: threading.Event) -> tuple[Outcome, str]:
         """Return what became of a stimulus, and why if it was not simply sent."""
         try:
             with self._writing:
-                if order.cancelled.is_set():
+                if cancelled.is_set():
                     return "cancelled", "it was cancelled"
-                if time.perf_counter() - order.stimulus.due_by_counter > _LONGEST_WAIT:
+                if time.perf_counter() - stimulus.due_by_counter > _LONGEST_WAIT:
                     return "failed", f"it would have been over {_LONGEST_WAIT:g} s late"
-                self._device.send(order.stimulus.label)
+                self._device.send(stimulus.label)
             doubt = self._device.confirm()
         except OSError as error:
             self._send_problem = problem = error.strerror or str(error)

@@ -12,8 +12,9 @@ from rtcomplexity import InputError
 from rtcomplexity._live.options import Limits
 from rtcomplexity._live.output.interlock import Cause, Interlock
 
-REPORTED = [c for c in Cause if c not in (Cause.LIMIT, Cause.OUTAGE, Cause.WINDOW_FROZEN)]
-LASTING = {Cause.END, Cause.CALIBRATION, Cause.TRIGGERS_CHANGED}
+NOTICED = {Cause.LIMIT, Cause.DOSE, Cause.OUTAGE, Cause.WINDOW_FROZEN}
+REPORTED = [cause for cause in Cause if cause not in NOTICED]
+LASTING = {Cause.END, Cause.CALIBRATION, Cause.PROTOCOL, Cause.TRIGGERS_CHANGED}
 
 
 class AnyOrder(RuleBasedStateMachine):
