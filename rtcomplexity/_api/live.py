@@ -33,6 +33,10 @@ class LiveRun:
     ----------
     stream : str
         The EEG stream's name or id. It is needed only if there are several.
+    board : str
+        A BrainFlow board to read instead, such as ``"cyton"``. It needs the extra ``boards``.
+    port : str
+        The board's serial port or address.
     model : path, "general", model or Decider
         What decides. Without it the dip test does.
     config : str, path or mapping
@@ -75,7 +79,10 @@ class LiveRun:
     max_delay : float
         A marker that is this many seconds later than the stream's usual delay is withheld.
     emg : str
-        An EMG channel. It is kept from the detector, and a dead lead is warned of.
+        An EMG channel of any stream, as ``CHANNEL`` or ``STREAM:CHANNEL``. It is saved and kept
+        from the detector, and a dead lead is warned of.
+    also : str or list of str
+        Signal streams to save beside the EEG, such as force or motion.
     subject, session, task : str
         Whose session it is. They are saved with it.
     local : bool
@@ -96,6 +103,8 @@ class LiveRun:
         self,
         stream: str | None = None,
         *,
+        board: str | None = None,
+        port: str | PathLike[str] | None = None,
         model: ModelArgument = None,
         config: Config = None,
         pair: Sequence[str] | None = None,
@@ -116,6 +125,7 @@ class LiveRun:
         blanking: float | None = None,
         max_delay: float = Limits.max_delay,
         emg: str | None = None,
+        also: str | Sequence[str] = (),
         subject: str = "",
         session: str = "",
         task: str = "",
@@ -123,6 +133,8 @@ class LiveRun:
     ) -> None:
         self._options = RunOptions.of(
             stream=stream,
+            board=None if board is None else str(board),
+            port=None if port is None else str(port),
             sfreq=sfreq,
             labels=labels,
             name=name,
@@ -140,6 +152,7 @@ class LiveRun:
             blanking=blanking,
             max_delay=max_delay,
             emg=emg,
+            also=_as_list(also),
             subject=subject,
             session=session,
             task=task,

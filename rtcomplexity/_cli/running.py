@@ -19,8 +19,9 @@ from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.flags import describe
 from rtcomplexity._detection.model import Model
 from rtcomplexity._gui.link import WindowLink, display_problem
+from rtcomplexity._gui.preferences import recall_labels
 from rtcomplexity._live import messages
-from rtcomplexity._live.messages import EmgEnvelope, RawSignal, Signal
+from rtcomplexity._live.messages import EmgEnvelope, FurtherSamples, RawSignal, Signal
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.protocol.course import Visit
 from rtcomplexity._live.protocol.file import check_onsets
@@ -48,6 +49,7 @@ class _StatusLine:
         self._started: messages.Started | None = None
         self._trace: messages.Trace | None = None
         self._protocol: ProtocolState | None = None
+        self._absent: list[str] = []  # the further streams that are not sending
         self._drawn = 0
         self._log_due = 0.0
 
@@ -59,6 +61,8 @@ class _StatusLine:
                 self._trace = report
             case ProtocolState():
                 self._show_protocol(report)
+            case messages.FurtherStreams(streams):
+                self._absent = [s.name for s in streams if s.state not in (None, "receiving")]
             case messages.Tally():
                 self._tally = report
             case messages.MarkerMade():
@@ -153,7 +157,8 @@ class _StatusLine:
         if (state := self._protocol) and state.dose:
             fields.append(f"{state.n_stimuli} of {state.dose}")
         else:
-            fields.append(f"{status.n_events} events")
+            fields += (f"NO {name}" for name in self._absent)
+        fields.append(f"{status.n_events} events")
         if self._tally:
             fields.append("EMG FAULT" if status.emg_problem else _counts(self._tally))
         if self._trace:
@@ -210,10 +215,12 @@ def run_live(
         remedy = " To fire triggers with no window, give --headless." * bool(options.triggers)
         logger.warning("Running headless, since %s%s", problem, remedy)
         headless = True
+    if not headless:
+        options = replace(options, known_labels=recall_labels())
     if visit:
         check_onsets(visit.record.protocol, bool(options.emg), is_attended=not headless)
     terminal = _StatusLine()
-    mailbox = watchers.add(Mailbox(unwanted=(Signal, RawSignal, EmgEnvelope)))
+    mailbox = watchers.add(Mailbox(unwanted=(Signal, RawSignal, EmgEnvelope, FurtherSamples)))
 
     def show_reports() -> None:
         for report in mailbox.collect():

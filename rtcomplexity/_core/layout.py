@@ -30,5 +30,10 @@ class Layout:
     def n_channels(self) -> int:
         return len(self.ch_names)
 
+    @property
+    def numbered_names(self) -> list[str]:
+        """The labels, with its number from 1 for a channel that has none."""
+        return [name or str(number) for number, name in enumerate(self.ch_names, 1)]
+
 
 MARKER_LAYOUT = Layout(0.0, ("marker",), ("marker",), ("",))

@@ -28,6 +28,11 @@ class Mark(NamedTuple):
     label: str
 
 
+class Further(NamedTuple):
+    ch_names: list[str]
+    rows: Rows  # the time, and then each channel
+
+
 class History:
     """Holds `seconds` of a run. Past that, it forgets the older half."""
 
@@ -38,6 +43,7 @@ class History:
         self.marks: list[Mark] = []
         self.emg = Rows(math.ceil(seconds * SFREQ), 3, np.float64)  # time, envelope, in a burst
         self.emg_threshold = math.nan
+        self.further: dict[str, Further] = {}
         self.filling = _Filling()
         self._n_filled: int | None = None
         self._seconds = seconds
@@ -67,6 +73,13 @@ class History:
             case messages.EmgEnvelope(times, values, in_burst, threshold):
                 self.emg.extend(np.column_stack([times, values, in_burst]))
                 self.emg_threshold = threshold
+            case messages.FurtherSamples(name, ch_names, times, samples):
+                if name not in self.further or self.further[name].ch_names != ch_names:
+                    rows = Rows(
+                        math.ceil(1.1 * self._seconds * SFREQ), 1 + len(ch_names), np.float64
+                    )
+                    self.further[name] = Further(ch_names, rows)
+                self.further[name].rows.extend(np.column_stack([times, samples]))
             case messages.DetectorChanged(time, started):
                 insort(self.marks, Mark(time, "change", _name_change(self.started, started)))
                 self._begin_period(started, time)

@@ -39,6 +39,21 @@ def remember(name: str, choice: object) -> None:
         unfinished.replace(path)
 
 
+def recall_labels() -> dict[str, list[str]]:
+    """Return the names that were given to each amplifier's electrodes."""
+    known: dict[str, Any] = recall("electrodes", {})
+    return {
+        amplifier: labels
+        for amplifier, labels in known.items()
+        if isinstance(labels, list) and all(isinstance(label, str) for label in labels)
+    }
+
+
+def remember_labels(amplifier: str, labels: list[str] | None) -> None:
+    others = {key: known for key, known in recall_labels().items() if key != amplifier}
+    remember("electrodes", others | ({amplifier: labels} if labels else {}))
+
+
 def _read() -> dict[str, Any]:
     try:
         content = json.loads(preferences_file().read_text(encoding="utf-8"))

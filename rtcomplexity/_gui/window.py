@@ -157,6 +157,7 @@ class _ViewChoices:
         self._changed = changed
         self._board: Board | None = None
         self._gain, self._has_emg = 0, False
+        self._further: tuple[str, ...] | None = None
         self._is_model: bool | None = None
         self.channels = QComboBox()
         self.channels.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -166,6 +167,10 @@ class _ViewChoices:
         commands.add("View", Command("Show other channels", self._next_channels, "C"))
         self._eeg_only = commands.add("View", Command("EEG only", self._apply, "E"), checkable=True)
         self._omega = commands.add("View", Command("Ω traces", self._apply, "O"), checkable=True)
+        self._shows_further = commands.add(
+            "View", Command("Other signals", self._apply), checkable=True
+        )
+        self._shows_further.setChecked(True)
         commands.add_stepper(
             "Gain",
             Command("Make the EEG smaller", lambda: self._step_gain(-1), "Down"),
@@ -191,10 +196,18 @@ class _ViewChoices:
             self._has_emg = has_emg
             self._apply()
 
+    def show_further(self, names: tuple[str, ...]) -> None:
+        """Show these signal streams, in place of all that the history holds."""
+        if names != self._further:
+            self._further = names
+            self._apply()
+
     def _apply(self) -> None:
         if board := self._board:
             traces, omega = not self._eeg_only.isChecked(), self._omega.isChecked()
-            board.show_lanes(Shown(traces, omega, self._has_emg))
+            further = tuple(board.plots.history.further) if self._further is None else self._further
+            further *= self._shows_further.isChecked()
+            board.show_lanes(Shown(traces, omega, self._has_emg, further))
             board.plots.eeg.show_channels(self.channels.currentData())
             board.plots.eeg.scale_of_eeg.gain = self._gain
             self._changed()

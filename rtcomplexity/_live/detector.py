@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,8 +13,16 @@ from rtcomplexity._core.flags import FLAT, MISSING, RAILED
 from rtcomplexity._detection.firing import Marker
 from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
+from rtcomplexity._live.input.further import FurtherInlets, Piece
 from rtcomplexity._live.input.inlet import Block
-from rtcomplexity._live.messages import ChooseTruth, DetectorChanged, Started, channel_names
+from rtcomplexity._live.messages import (
+    ChooseTruth,
+    DetectorChanged,
+    FurtherSamples,
+    Started,
+    channel_names,
+)
+from rtcomplexity._live.naming import Naming, renamed
 from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.truth import Truth
@@ -22,7 +30,7 @@ from rtcomplexity._models.loading import fitted_to, following
 from rtcomplexity._recordings.session.files import LogEntry
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._signal.conditioning import Conditioned
-from rtcomplexity._signal.emg import with_emg
+from rtcomplexity._signal.emg import is_among, with_emg
 
 logger = logging.getLogger(__name__)
 
@@ -171,21 +179,58 @@ class DetectorHost:
     A method that raises `InputError` has changed nothing.
     """
 
-    def __init__(self, model: Model, outputs: Outputs, truth: Truth) -> None:
-        self.model, self.truth = model, truth
+    def __init__(
+        self, model: Model, outputs: Outputs, truth: Truth, further: FurtherInlets, naming: Naming
+    ) -> None:
+        self.model, self.truth, self.further, self.naming = model, truth, further, naming
         self.detector: LiveDetector | None = None
         self._outputs = outputs
 
     def begin(self, source: Source) -> LiveDetector:
         """Start time again, for a new stream or layout."""
-        if emg := self.truth.choice.emg:
+        naming = replace(self.naming, source=source)
+        if not self.detector:  # a window may have to name its electrodes first
+            self.naming = naming
+            self._outputs.watchers.post(naming.report())
+        return self._begin(naming, renamed(self.model, source.layout, naming.layout()))
+
+    def name_electrodes(self, labels: Sequence[str]) -> None:
+        naming = self.naming.with_labels(labels)
+        model = renamed(self.model, self.naming.layout(), naming.layout())
+        if not self.detector:
+            self.naming, self.model = naming, model
+        elif naming.layout() != self.naming.layout():
+            self._begin(naming, model)
+            self._outputs.gate.report(Cause.DETECTOR_CHANGED)
+
+    def add_further(self, pieces: Iterable[Piece]) -> None:
+        """Save and show the samples of other streams. They wait until the EEG has a time."""
+        if not (self.detector and self.detector.position):
+            return
+        for piece in pieces:
+            source, kind, (samples, stamps), lost = piece
+            times = stamps + self.detector.time_at(0.0)
+            if times[-1] < 0:
+                continue
+            for part in self._outputs.recorder.parts:
+                part.xdf.add_further(source, kind, None if lost else samples, stamps)
+            self.truth.add_further(piece, times.item(-1))
+            if self.further.is_watched:
+                picture = FurtherSamples.of(source.name, source.layout, times, samples)
+                self._outputs.watchers.post(picture)
+
+    def _begin(self, naming: Naming, model: Model) -> LiveDetector:
+        assert naming.source
+        source = naming.source._replace(layout=naming.layout())
+        if (emg := self.truth.choice.emg) and is_among(emg, source.layout):
             source = source._replace(layout=with_emg(source.layout, emg)[0])
-        model = fitted_to(self.model, source.layout)
+        model = fitted_to(model, source.layout)
         pipeline, started = self._prepare(source, model, keeps_threshold=True)
         self.truth.begin(source.layout)
-        self.model = model
+        self.model, self.naming = model, naming
         if self.detector:
             self.detector.finish()
+            self._outputs.watchers.post(naming.report())
         self.detector = LiveDetector(
             pipeline, source, self._outputs, self.truth, earlier=self.detector
         )
@@ -242,7 +287,7 @@ class DetectorHost:
 
     def _emg_within(self, pipeline: Pipeline) -> str:
         """Name the channel that is the truth, if the pipeline reads it."""
-        if not self.truth.choice.emg:
+        if not (self.truth.choice.emg and is_among(self.truth.choice.emg, pipeline.layout)):
             return ""
         _, index = with_emg(pipeline.layout, self.truth.choice.emg)
         return channel_names(pipeline)[index] if index in pipeline.montage.picks else ""

@@ -1,5 +1,6 @@
 """An EMG channel during a run: its envelope, its onsets, and whether its lead works."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -13,12 +14,16 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._live.messages import EmgEnvelope, TrueOnset
 from rtcomplexity._signal.emg import (
     BURSTS,
-    activity_level,
-    burst_level,
+    Levels,
+    is_declared_envelope,
     muscle_band,
+    shows_envelope,
     tolerated_loss,
+    too_slow_for_raw,
 )
 from rtcomplexity._signal.filters import Filter
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,10 @@ class _Tuning:
     # one shows bursts too.
     loud_mains: float = 10.0  # times the level of activity
     trust_after_burst: float = 60.0  # s
+    # Whether it is raw or an envelope is judged on the latest samples, until bursts have shown it.
+    judged_seconds: float = 20.0
+    judging_interval: float = 1.0  # s
+    bursts_to_be_sure: int = 10
 
 
 _TUNING = _Tuning()
@@ -69,21 +78,22 @@ class _EnvelopeStep(NamedTuple):
 class _EnvelopeFilter:
     """Works in whole steps, so the chunking does not matter."""
 
-    def __init__(self, sfreq: float) -> None:
-        # Each filter runs twice, to match the forward and backward pass over a file.
-        self._highpass, self._notches = (
-            Filter(np.vstack([sos, sos]), 1) for sos in muscle_band(sfreq)
-        )
-        self._sfreq = sfreq
-        self._n_frame = round(BURSTS.loss_span / _TUNING.frames_a_step * sfreq)
+    def __init__(self, sfreq: float, is_envelope: bool) -> None:
+        if not is_envelope:
+            # Each filter runs twice, to match the forward and backward pass over a file.
+            self._highpass, self._notches = (
+                Filter(np.vstack([sos, sos]), 1) for sos in muscle_band(sfreq)
+            )
+        self._sfreq, self._is_envelope = sfreq, is_envelope
+        self._n_frame = max(1, round(BURSTS.loss_span / _TUNING.frames_a_step * sfreq))
         frame = self._n_frame / sfreq
-        self.step_seconds = _TUNING.frames_a_step * frame
-        self._n_fine = round(BURSTS.fine_span / frame)
+        self._n_frames = min(_TUNING.frames_a_step, math.ceil(BURSTS.loss_span * sfreq))
+        self.step_seconds = self._n_frames * frame
+        self._n_fine = max(1, round(BURSTS.fine_span / frame))
         self._n_coarse = round(BURSTS.coarse_span / frame) | 1
         self._frames = np.zeros(self._n_fine + self._n_coarse - 2)
-        self._frame_times = (
-            np.arange(1, _TUNING.frames_a_step + 1) - self._n_fine / 2
-        ) * frame - _TUNING.filter_delay
+        delay = 0.5 / sfreq if is_envelope else _TUNING.filter_delay
+        self._frame_times = (np.arange(1, self._n_frames + 1) - self._n_fine / 2) * frame - delay
         self._waiting = np.empty(0)
         self._offset = 0.0
         self._tolerated_loss = tolerated_loss(muscle=0.0, mains=0.0)
@@ -93,7 +103,7 @@ class _EnvelopeFilter:
         """Take the samples from index `start` on, where NaN stands for a lost one."""
         start -= len(self._waiting)
         samples = np.concatenate([self._waiting, samples])
-        n_step = _TUNING.frames_a_step * self._n_frame
+        n_step = self._n_frames * self._n_frame
         n_whole = len(samples) - len(samples) % n_step
         self._waiting = samples[n_whole:]
         for first in range(0, n_whole, n_step):
@@ -102,24 +112,27 @@ class _EnvelopeFilter:
     def _step(self, samples: Floats, time: float) -> _EnvelopeStep:
         known = np.flatnonzero(np.isfinite(samples))
         fault = _NO_SAMPLES if 1 - len(known) / len(samples) > self._tolerated_loss else ""
-        if not fault and np.ptp(samples[known]) == 0:
+        if not (fault or self._is_envelope) and np.ptp(samples[known]) == 0:
             fault = _FLAT
-        amplitude, mains = np.zeros(_TUNING.frames_a_step), 0.0
-        if fault:
-            self._n_sound_steps = 0
-        else:
-            muscle, hum = self._filtered(np.interp(np.arange(len(samples)), known, samples[known]))
-            self._n_sound_steps += 1
-        if is_live := self._n_sound_steps > _TUNING.settling_steps:
-            amplitude = np.abs(muscle).reshape(_TUNING.frames_a_step, -1).mean(axis=1)
-            mains = float(np.abs(hum).mean())
-            self._tolerated_loss = tolerated_loss(amplitude.mean(), mains)
+        amplitude, mains = np.zeros(self._n_frames), 0.0
+        is_live = not fault and self._n_sound_steps >= _TUNING.settling_steps
+        if not fault:
+            filled = np.interp(np.arange(len(samples)), known, samples[known])
+            if self._is_envelope:
+                amplitude = filled.reshape(self._n_frames, -1).mean(axis=1)
+            else:
+                muscle, hum = self._filtered(filled)
+                if is_live:
+                    amplitude = np.abs(muscle).reshape(self._n_frames, -1).mean(axis=1)
+                    mains = float(np.abs(hum).mean())
+                    self._tolerated_loss = tolerated_loss(amplitude.mean(), mains)
+        self._n_sound_steps = 0 if fault else self._n_sound_steps + 1
         frames = np.concatenate([self._frames, amplitude])
-        self._frames = frames[_TUNING.frames_a_step :]
+        self._frames = frames[self._n_frames :]
         fine = np.convolve(frames, np.full(self._n_fine, 1 / self._n_fine), "valid")
         coarse = np.sort(sliding_window_view(fine, self._n_coarse))[:, self._n_coarse // 2]
         return _EnvelopeStep(
-            time + self._frame_times, fine[-_TUNING.frames_a_step :], coarse, mains, is_live, fault
+            time + self._frame_times, fine[-self._n_frames :], coarse, mains, is_live, fault
         )
 
     def _filtered(self, samples: Floats) -> tuple[Floats, Floats]:
@@ -136,7 +149,8 @@ class _EnvelopeFilter:
 class _BurstFinder:
     """The rule for files, with its levels taken from the past and not from the whole."""
 
-    def __init__(self, step_seconds: float) -> None:
+    def __init__(self, step_seconds: float, is_envelope: bool) -> None:
+        self._is_envelope = is_envelope
         self.activity = self.level = math.nan
         self.burst_start = self.burst_end = -math.inf  # of the latest burst, as far as it has come
         self._history: deque[float] = deque(maxlen=round(_TUNING.history / step_seconds))
@@ -170,8 +184,8 @@ class _BurstFinder:
             self._peaks[-1], self._last_active = max(self._peaks[-1], peak), now
         if len(self._history) >= self._n_least and now >= self._levels_due:
             self._levels_due = now + _TUNING.level_interval
-            self.activity = activity_level(np.array(self._history))
-            self.level = burst_level(self.activity, self._peaks)
+            levels = Levels.of(np.array(self._history), is_envelope=self._is_envelope)
+            self.activity, self.level = levels.activity, levels.of_burst(self._peaks)
 
     def _onset(self, middle: float) -> float | None:
         """Go back from the middle of the median's window to where the fine envelope rose."""
@@ -183,24 +197,37 @@ class _BurstFinder:
 
 
 class EmgMonitor:
-    def __init__(self, sfreq: float) -> None:
+    """Follows raw EMG, or its envelope. Raises `InputError` if the rate will do for neither."""
+
+    def __init__(self, sfreq: float, label: str = "") -> None:
         self.problem = ""
         self.sees_movement = False  # whether a movement would be found now
-        self._envelope = _EnvelopeFilter(sfreq)
-        self._bursts = _BurstFinder(self._envelope.step_seconds)
-        self._seconds_dead = 0.0
-        self._fault = ""
-        self._mains = 0.0
+        self._sfreq = sfreq
+        self._start(is_envelope=is_declared_envelope(label, sfreq))
+        self._judged: Floats = np.empty(0)
+        self._judging_due = self._last_onset = -math.inf
+        self._n_onsets = 0
+        self._fault = self._wrong_rate = ""
 
     def push(self, samples: Floats, start: int) -> Iterator[EmgEnvelope | TrueOnset]:
         """Take the samples from index `start` on. An onset is found about 0.3 s after it."""
-        steps, levels = [], []
+        steps, levels, shown_from = [], [], -math.inf
+        if self._n_onsets < _TUNING.bursts_to_be_sure and self._turns_out_an_envelope(
+            samples, start
+        ):
+            logger.info("The EMG is an envelope, and is taken as it is.")
+            self._start(is_envelope=True)
+            shown_from = start / self._sfreq
+            samples, start = self._judged, start + len(samples) - len(self._judged)
         for step in self._envelope.push(samples, start):
-            if (onset := self._bursts.push(step)) is not None:
+            onset = self._bursts.push(step)
+            if onset is not None and onset > self._last_onset + BURSTS.quiet_span / 2:
+                self._last_onset, self._n_onsets = onset, self._n_onsets + 1
                 yield TrueOnset(onset)
             self._check_lead(step)
-            steps.append(step)
-            levels.append(self._bursts.level)
+            if step.times.item(0) > shown_from:
+                steps.append(step)
+                levels.append(self._bursts.level)
         if steps:
             yield EmgEnvelope(
                 times=np.concatenate([step.times for step in steps]),
@@ -211,13 +238,28 @@ class EmgMonitor:
                 threshold=levels[-1],
             )
 
+    def _start(self, *, is_envelope: bool) -> None:
+        self._is_envelope = is_envelope
+        self._envelope = _EnvelopeFilter(self._sfreq, is_envelope)
+        self._bursts = _BurstFinder(self._envelope.step_seconds, is_envelope)
+        self._seconds_dead = self._mains = 0.0
+
+    def _turns_out_an_envelope(self, samples: Floats, start: int) -> bool:
+        kept = self._judged[-round(_TUNING.judged_seconds * self._sfreq) :]
+        self._judged = np.concatenate([kept, samples])
+        if (now := start / self._sfreq) < self._judging_due:
+            return False
+        self._judging_due = now + _TUNING.judging_interval
+        self._wrong_rate = too_slow_for_raw(self._judged, self._sfreq)
+        return not self._is_envelope and shows_envelope(self._judged, self._sfreq)
+
     def _check_lead(self, step: _EnvelopeStep) -> None:
         bursts, now, seconds = self._bursts, step.times.item(-1), self._envelope.step_seconds
         self._fault = step.fault or self._fault
         self._seconds_dead = 0.0 if step.is_live else self._seconds_dead + seconds
         self._mains += seconds * (step.mains - self._mains)  # a mean over about a second
         since_burst = now - bursts.burst_end
-        self.problem = ""
+        self.problem = self._wrong_rate
         if self._seconds_dead >= _TUNING.least_fault:
             self.problem = self._fault
         elif since_burst < _TUNING.least_fault and now - bursts.burst_start > _TUNING.longest_burst:

@@ -5,6 +5,7 @@ Times are seconds from the first sample since the latest `Started`.
 
 import base64
 import json
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Bytes, Floats
 from rtcomplexity._core.channels import canonical, electrode_names, find_channels
-from rtcomplexity._core.layout import Layout
+from rtcomplexity._core.layout import SFREQ, Layout
 from rtcomplexity._live.protocol.messages import ProtocolReport, ProtocolRequest
 from rtcomplexity._recordings.session.files import Delivery
 
@@ -27,7 +28,9 @@ CUE, KEY_PRESS, BLOCKS_END = "cue", "key_press", "blocks_end"
 CONTROL_CUE = "control_cue"  # looks like a cue, but asks for no movement
 
 
-# Reports. The first four only serve to be drawn, and a watcher that falls behind misses some.
+_MOST_DRAWN = 8  # channels of a further stream, which share one lane
+
+# Reports. The first five only serve to be drawn, and a watcher that falls behind misses some.
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,28 @@ class RawSignal:
     samples: Floats  # shape (n_times, n_channels), at `Started.sfreq`, in the stream's units
 
 
-Picture = Signal | Trace | EmgEnvelope | RawSignal
+@dataclass(frozen=True)
+class FurtherSamples:
+    """The next piece of a signal stream beside the EEG, thinned to what can be seen."""
+
+    name: str
+    ch_names: list[str]
+    times: Floats
+    samples: Floats  # shape (n_times, n_channels), with NaN for what was lost
+
+    @classmethod
+    def of(cls, name: str, layout: Layout, times: Floats, samples: Floats) -> Self:
+        """Of a fast stream, keep the extremes of each bin."""
+        samples = samples[:, :_MOST_DRAWN]
+        if (sfreq := layout.sfreq or len(times) / max(float(np.ptp(times)), 0.1)) > SFREQ:
+            edges = np.arange(0, len(times), math.ceil(2 * sfreq / SFREQ))
+            extremes = [reducer.reduceat(samples, edges) for reducer in (np.fmin, np.fmax)]
+            times = times[edges].repeat(2)
+            samples = np.stack(extremes, axis=1).reshape(len(times), -1)
+        return cls(name, layout.numbered_names[:_MOST_DRAWN], times, samples)
+
+
+Picture = Signal | Trace | EmgEnvelope | RawSignal | FurtherSamples
 
 
 if TYPE_CHECKING:
@@ -175,6 +199,30 @@ class NeedPair:
 
     ch_names: list[str]
     problem: str
+
+
+@dataclass(frozen=True)
+class Electrodes:
+    """The EEG channels of the stream that is being set up, for `NameElectrodes`."""
+
+    amplifier: str  # under which their names can be remembered
+    own_labels: list[str]  # the stream's, or the channel's number
+    labels: list[str]  # those in use
+
+
+@dataclass(frozen=True)
+class FurtherStream:
+    name: str
+    state: State | None  # None unless it is followed
+    sfreq: float
+    channels: list[str]  # as `ChooseTruth.emg` takes them; none if it is not in sight
+
+
+@dataclass(frozen=True)
+class FurtherStreams:
+    """The signal streams beside the EEG that are in sight or followed, whenever they change."""
+
+    streams: list[FurtherStream]
 
 
 @dataclass(frozen=True)
@@ -313,6 +361,8 @@ class Ended:
 Report = (
     Streams
     | NeedPair
+    | Electrodes
+    | FurtherStreams
     | Refused
     | Started
     | DetectorChanged
@@ -347,6 +397,20 @@ class ChooseStream:
 @dataclass(frozen=True)
 class ChoosePair:
     pair: list[str]
+
+
+@dataclass(frozen=True)
+class NameElectrodes:
+    """Give a label to each of `Electrodes`. Detection starts anew, with `Started`."""
+
+    labels: list[str]
+
+
+@dataclass(frozen=True)
+class FollowStreams:
+    """Show and record these signal streams, beside the EEG and the stream that has the EMG."""
+
+    names: list[str]
 
 
 @dataclass(frozen=True)
@@ -460,6 +524,8 @@ Request = (
     Ready
     | ChooseStream
     | ChoosePair
+    | NameElectrodes
+    | FollowStreams
     | ExcludeChannels
     | UseDetector
     | SetThreshold
@@ -480,7 +546,7 @@ Request = (
 
 
 # Both kinds pass through the pipes between a run and its window, as lines of JSON.
-_KINDS = {kind.__name__: kind for kind in get_args(Report | Request)}
+_KINDS = {kind.__name__: kind for kind in (*get_args(Report | Request), FurtherStream)}
 
 
 def encode(message: Report | Request) -> bytes:

@@ -1,7 +1,7 @@
 """What the user says about a live run, apart from its detector."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
@@ -44,6 +44,8 @@ class RunOptions:
     """The fields are named after the options of `run`."""
 
     stream: str | None = None
+    board: str | None = None
+    port: str | None = None
     sfreq: float | None = None
     labels: Sequence[str] | None = None
     name: str = DEFAULT_NAME
@@ -56,12 +58,22 @@ class RunOptions:
     limits: Limits = field(default_factory=Limits)
     codes: bool = False
     emg: str | None = None
+    also: Sequence[str] = ()
+    known_labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # from earlier windows
     identity: Identity = field(default_factory=Identity)
     is_demo: bool = False
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
             raise InputError("--name must be made of ordinary letters, digits and signs.")
+        if self.board and self.stream:
+            raise InputError(
+                "The EEG comes from either --board or --stream. Leave one of them out."
+            )
+        if self.port and not self.board:
+            raise InputError("--port says where a board is, so it needs --board, such as cyton.")
+        if self.stream in self.also:
+            raise InputError(f"{self.stream} is the EEG. Give --also only the streams beside it.")
         for flag, value in (("--sfreq", self.sfreq), ("--duration", self.duration)):
             if value is not None:
                 _check_number(flag, value)

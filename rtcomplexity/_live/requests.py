@@ -76,6 +76,10 @@ class Requests:
                 self._selection.name = uid
             case messages.ChoosePair(pair):
                 on_worker(partial(host.use_pair, pair))
+            case messages.NameElectrodes(labels):
+                on_worker(partial(host.name_electrodes, labels))
+            case messages.FollowStreams(names):
+                in_turn(partial(host.further.want, names))
             case messages.ExcludeChannels(ch_names):
                 on_worker(partial(host.exclude, ch_names))
             case messages.UseDetector(model, preset):

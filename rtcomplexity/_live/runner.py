@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from types import TracebackType
 from typing import Self
@@ -14,6 +15,8 @@ from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.montage import NoPairError
 from rtcomplexity._live.control import Control, Jobs, Journal
 from rtcomplexity._live.detector import DetectorHost, LiveDetector
+from rtcomplexity._live.input.board import Board
+from rtcomplexity._live.input.further import FurtherInlets
 from rtcomplexity._live.input.marker_inlets import ALL
 from rtcomplexity._live.input.receiver import TICK, Receiver, Selection
 from rtcomplexity._live.messages import (
@@ -26,6 +29,7 @@ from rtcomplexity._live.messages import (
     Status,
     UseDetector,
 )
+from rtcomplexity._live.naming import Naming
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
@@ -51,18 +55,26 @@ class Runner:
     def __init__(
         self, options: RunOptions, model: Model, watchers: Watchers, finder: Finder
     ) -> None:
+        self._board = None
+        if options.board:
+            self._board = Board(options.board, options.port or "", options.sfreq, options.labels)
+            options = replace(options, labels=None)  # its stream has them
         warm_up(model)
-        truth = Truth(watchers.post, ChooseTruth(emg=options.emg or ""))
+        self._further = further = FurtherInlets(finder, watchers.post, options.also)
+        truth = Truth(watchers.post, ChooseTruth(emg=options.emg or ""), further)
         self.last_status: Status | None = None
         self.jobs = jobs = Jobs()
         self._options = options
         self._outputs = outputs = Outputs(options, model, finder, watchers)
-        self._host = host = DetectorHost(model, outputs, truth)
+        self._host = host = DetectorHost(
+            model, outputs, truth, further, Naming(options.known_labels)
+        )
         self.gate = outputs.gate
         self.gate.witness = journal = Journal(host, outputs, jobs)
         self.control = control = Control(options, finder, host, outputs, journal, jobs)
         self._stopping, self._ended = control.stopping, threading.Event()
-        self._selection = selection = Selection(finder, options.stream, watchers)
+        not_eeg = [*options.also, *(options.emg or "").rsplit(":", 1)[:-1]]
+        self._selection = selection = Selection(finder, options.stream, watchers, not_eeg)
         on_other = partial(self.gate.report, Cause.OTHER_AMPLIFIER)
         self._receiver = Receiver(
             selection, options, self._stopping, self.begin, self._attend, on_other
@@ -112,7 +124,7 @@ class Runner:
 
     def expect_window(self) -> None:
         """Leave the choice of stream and pair to a window. What it shows is also saved."""
-        self._can_ask = self.conductor.is_attended = True
+        self._can_ask = self.conductor.is_attended = self._further.is_watched = True
         with self.gate.interlock() as interlock:
             interlock.expect_window()
         self.control.inlets.wanted.add(ALL)
@@ -122,7 +134,7 @@ class Runner:
 
     def lose_window(self) -> None:
         """Go on without a window, and so without the key that disarms."""
-        self._can_ask = False
+        self._can_ask = self._further.is_watched = False
         self.gate.report(Cause.WINDOW_LOST)
         self.submit(SetCalibrating(False))
         self.conductor.lose_operator()
@@ -195,15 +207,25 @@ class Runner:
                     return self._begin_with_dip_test(source, error)
                 else:
                     raise
-            while self._can_ask and host.model is tried and not self._stopping.wait(TICK):
+            naming = host.naming
+            while self._can_ask and host.model is tried and host.naming is naming:
+                if self._stopping.wait(TICK):
+                    break
                 self._attend()
         return None
 
     def _begin_with_dip_test(self, source: Source, unfit: InputError) -> LiveDetector | None:
         """If the dip test does not fit either, the model was not at fault, and that is raised."""
         self.gate.report(Cause.UNFIT_MODEL)
+        wanted, layout = self._host.model, self._host.naming.layout()
         self._host.use(choose_model())
         if detector := self.begin(source):
+            if self._host.naming.layout() != layout:  # the operator has named the electrodes
+                try:
+                    self._host.use(wanted)
+                    return detector
+                except InputError as error:
+                    unfit = error
             problem = f"{unfit} The dip test is in use instead, and the run is disarmed."
             self._outputs.watchers.post(Refused(UseDetector.__name__, problem))
         return detector
@@ -220,6 +242,8 @@ class Runner:
                 ending.callback(self._outputs.triggers.close)
                 ending.callback(self.requests.close)
                 ending.callback(self.control.stop)
+                if self._board:
+                    self._selection.name = ending.enter_context(self._board.streaming())
                 self._follow_streams()
         except BaseException as error:
             self._failure, has_failed = error, True
@@ -232,6 +256,9 @@ class Runner:
         while not self._stopping.is_set():
             self._attend()
             if stream := self._selection.pick(self._can_ask):
+                if not self._host.detector:  # its names last, also if it is back with another id
+                    self._host.naming = replace(self._host.naming, source_id=stream.source_id)
+                self._further.begin(stream)
                 self._receiver.follow(stream)
             else:
                 self._stopping.wait(TICK)
@@ -239,6 +266,8 @@ class Runner:
     def _attend(self) -> None:
         n_words = self.control.n_words  # first, so that their jobs are done before they are counted
         self.jobs.do_all()
+        self._receiver.keep_up_with(self._host.detector)
+        self._host.add_further(self._further.pieces())
         self._n_words = n_words
         if time.monotonic() >= self._deadline:
             self.control.stop()
@@ -263,6 +292,7 @@ class Runner:
     def _save_the_rest(self) -> None:
         self._n_words = self.control.n_words
         self.jobs.do_all()
+        self._host.add_further(self._further.close())
         if self._host.detector:
             self._host.detector.finish()
         self.last_status = self._publish_state()

@@ -4,7 +4,9 @@ import logging
 import math
 import statistics
 from bisect import bisect_left, insort
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,17 +14,21 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._live.emg import EmgMonitor
-from rtcomplexity._live.messages import ChooseTruth, Incoming, Report, Tally, TrueOnset
+from rtcomplexity._live.input.further import FurtherInlets, Piece
+from rtcomplexity._live.messages import ChooseTruth, EmgEnvelope, Incoming, Report, Tally, TrueOnset
 from rtcomplexity._models.matching import EMISSION_RULE, match
 from rtcomplexity._offline.onsets import label_key
 from rtcomplexity._recordings.labelled import SAME_MOVEMENT
-from rtcomplexity._signal.emg import with_emg
+from rtcomplexity._recordings.session.xdf_writer import Source
+from rtcomplexity._signal.emg import NoEmgError, find_emg, is_among, with_emg
 
 logger = logging.getLogger(__name__)
 
 _ONSET_DELAY = 0.5  # s within which an onset is usually known; a later one corrects the count
 _MEMORY = 60.0  # s: what is older is counted for good, so that a long run gets no slower
 _TALLY_INTERVAL = 0.25  # s between two reports, as for the status
+_LONGEST_LOSS = 2.0  # s of a loss that the EMG's monitor is shown; more would tell it nothing
+_N_OFFSETS = 9  # between two streams' times, of which the median takes out the jitter
 
 
 class RunningTally:
@@ -77,17 +83,80 @@ class RunningTally:
         del self._markers[:n_false]
 
 
+class _FurtherEmg:
+    """An EMG channel of another stream, followed at its own rate and given the EEG's time.
+
+    `stream` is empty while it is not known which stream will bring the channel.
+    """
+
+    def __init__(self, channel: str, stream: str, eeg: Layout, inlets: FurtherInlets) -> None:
+        self.stream = stream
+        self.monitor: EmgMonitor | None = None
+        self._channel, self._eeg, self._inlets = channel, eeg, inlets
+        self._source: Source | None = None
+        self._refusal = ""
+        self._index = self._position = self._n_lost = 0
+        self._offsets: deque[float] = deque(maxlen=_N_OFFSETS)
+
+    @property
+    def absence(self) -> str:
+        """Why no EMG arrives, or nothing."""
+        if self._refusal or self._inlets.states.get(self.stream) == "receiving":
+            return self._refusal
+        return f"The stream with {self._channel} is not sending. Check its device and its program."
+
+    def push(self, piece: Piece, time: float) -> Iterator[EmgEnvelope | TrueOnset]:
+        """`time` is the EEG's at the piece's last sample."""
+        if self.stream not in ("", piece.source.name):
+            return
+        if piece.source != self._source:
+            self._open(piece.source)
+        if not self.monitor:
+            return
+        samples, sfreq = piece.block.samples[:, self._index], piece.source.layout.sfreq
+        self._n_lost = self._n_lost + len(samples) if piece.lost else 0
+        if self._n_lost > _LONGEST_LOSS * sfreq:
+            self._offsets.clear()
+            return
+        start, self._position = self._position, self._position + len(samples)
+        self._offsets.append(time - (self._position - 1) / sfreq)
+        offset = statistics.median(self._offsets)
+        for report in self.monitor.push(samples.astype(float), start):
+            if isinstance(report, TrueOnset):
+                yield TrueOnset(report.time + offset)
+            else:
+                yield replace(report, times=report.times + offset)
+
+    def _open(self, source: Source) -> None:
+        name, layout = source.name, source.layout
+        self._source, self.monitor, self._position, self._refusal = source, None, 0, ""
+        self._offsets.clear()
+        try:
+            _, self._index = find_emg(self._channel, self._eeg, {name: layout})
+            self.stream = name
+            self.monitor = EmgMonitor(layout.sfreq, f"{name} {layout.ch_names[self._index]}")
+        except InputError as error:
+            if self.stream or not isinstance(error, NoEmgError):
+                self._refusal = str(error)
+                logger.warning("%s", error)
+        else:
+            logger.info("The EMG is %s of %s.", layout.numbered_names[self._index], name)
+
+
 class Truth:
     """Posts `EmgEnvelope`, `TrueOnset` and `Tally`. With no truth chosen it does nothing.
 
     Times and positions count from the first sample since `begin`.
     """
 
-    def __init__(self, post: Callable[[Report], None], choice: ChooseTruth) -> None:
+    def __init__(
+        self, post: Callable[[Report], None], choice: ChooseTruth, inlets: FurtherInlets
+    ) -> None:
         self.choice = choice
-        self._post = post
+        self._post, self._inlets = post, inlets
         self._layout: Layout | None = None
-        self._monitor: EmgMonitor | None = None
+        self._own: EmgMonitor | None = None  # of a channel in the EEG's stream
+        self._further: _FurtherEmg | None = None
         self._emg_index = 0
         self._running = RunningTally()
         self._last_onset = self._tally_due = -math.inf
@@ -96,15 +165,21 @@ class Truth:
     @property
     def problem(self) -> str:
         """Why the EMG may show no movement, or nothing."""
+        if self._further and (absence := self._further.absence):
+            return absence
         return self._monitor.problem if self._monitor else ""
+
+    @property
+    def _monitor(self) -> EmgMonitor | None:
+        return self._further.monitor if self._further else self._own
 
     @property
     def tally(self) -> Tally | None:
         return self._running.count() if self.choice.emg or self.choice.stream else None
 
     def begin(self, layout: Layout) -> None:
-        """Start again with a stream. Raises `InputError` if it has no such EMG."""
-        self._open_emg(layout, self.choice.emg)
+        """Start again with a stream. Raises `InputError` if no stream has such an EMG."""
+        self._open_emg(layout, self.choice.emg, patiently=True)
         self._layout = layout
         self.restart_tally()
 
@@ -113,7 +188,7 @@ class Truth:
         if choice.emg and choice.stream:
             raise InputError("The truth is either the EMG or a marker stream. Choose one of them.")
         if self._layout:
-            self._open_emg(self._layout, choice.emg)
+            self._open_emg(self._layout, choice.emg, patiently=False)
         self.choice = choice
         self.restart_tally()
 
@@ -123,16 +198,13 @@ class Truth:
 
     def add_samples(self, samples: Floats, position: int) -> None:
         """Take all channels, shape (n_times, n_channels), with NaN for what was lost."""
-        if not self._monitor:
-            return
-        for report in self._monitor.push(samples[:, self._emg_index], position):
-            if isinstance(report, TrueOnset):
-                self._running.add_onset(report.time)
-            self._post(report)
-        if self.problem != self._announced:
-            if self.problem:
-                logger.warning("%s", self.problem)
-            self._announced = self.problem
+        if self._own:
+            self._pass_on(self._own.push(samples[:, self._emg_index], position))
+
+    def add_further(self, piece: Piece, time: float) -> None:
+        """Take samples of another stream, the last of which has this time."""
+        if self._further:
+            self._pass_on(self._further.push(piece, time))
 
     def add_incoming(self, marker: Incoming) -> None:
         wanted = set(map(label_key, self.choice.labels))
@@ -146,15 +218,34 @@ class Truth:
             self._post(TrueOnset(marker.time))
 
     def add_hop(self, time: float, *, has_marker: bool, could_decide: bool) -> None:
-        if not (self._monitor or self.choice.stream):
+        if not (self.choice.emg or self.choice.stream):
             return
-        is_known = self._monitor.sees_movement if self._monitor else True
+        is_known = self._monitor.sees_movement if self._monitor else not self.choice.emg
+        is_known &= not (self._further and self._further.absence)
         self._running.add_hop(time, has_marker=has_marker, is_scored=could_decide and is_known)
         if time >= self._tally_due:
             self._tally_due = time + _TALLY_INTERVAL
             self._post(self._running.count())
 
-    def _open_emg(self, layout: Layout, channel: str) -> None:
-        index = with_emg(layout, channel)[1] if channel else 0
-        self._monitor = EmgMonitor(layout.sfreq) if channel else None
-        self._emg_index = index
+    def _pass_on(self, reports: Iterable[EmgEnvelope | TrueOnset]) -> None:
+        for report in reports:
+            if isinstance(report, TrueOnset):
+                self._running.add_onset(report.time)
+            self._post(report)
+        if self._monitor and (problem := self._monitor.problem) != self._announced:
+            if problem:
+                logger.warning("%s", problem)
+            self._announced = problem
+
+    def _open_emg(self, layout: Layout, channel: str, *, patiently: bool) -> None:
+        own, further = None, None
+        if channel and is_among(channel, layout):
+            _, index = with_emg(layout, channel)
+            own, self._emg_index = EmgMonitor(layout.sfreq, layout.ch_names[index]), index
+        elif self._further and channel == self.choice.emg:  # its stream may be away just now
+            further = _FurtherEmg(channel, self._further.stream, layout, self._inlets)
+        elif channel:
+            stream = self._inlets.seek_emg(channel, layout, patiently=patiently)
+            further = _FurtherEmg(channel, stream, layout, self._inlets)
+        self._own, self._further = own, further
+        self._inlets.want_emg(further.stream if further else "")

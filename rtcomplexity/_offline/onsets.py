@@ -18,7 +18,7 @@ from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.recording import JOIN, Annotation, Recording
 from rtcomplexity._recordings.session.exported import is_ours
-from rtcomplexity._signal.emg import with_emg
+from rtcomplexity._signal.emg import find_emg, with_emg
 
 
 def label_key(label: str) -> str:
@@ -148,15 +148,16 @@ def from_emg(
     recording: Recording, channel: str, control_events: Sequence[str] = ()
 ) -> LabelledRecording:
     """Take a channel's bursts as onsets, and keep it from the detector whatever its label."""
-    from rtcomplexity._offline.emg_onsets import burst_onsets
+    from rtcomplexity._offline.emg_onsets import channel_onsets, further_onsets
 
-    layout, index = with_emg(recording.layout, channel)
-    emg = np.concatenate([piece[index].copy() for piece in recording.pieces()] or [[]])
-    return LabelledRecording(
-        replace(recording, layout=layout),
-        burst_onsets(emg, layout.sfreq),
-        controls=_times_of(control_events, recording),
-    )
+    further = {signal.name: signal.layout for signal in recording.further}
+    stream, index = find_emg(channel, recording.layout, further)
+    if stream:
+        onsets = further_onsets(recording, stream, channel)
+    else:
+        recording = replace(recording, layout=with_emg(recording.layout, channel)[0])
+        onsets = channel_onsets(recording, index)
+    return LabelledRecording(recording, onsets, controls=_times_of(control_events, recording))
 
 
 def open_labelled(

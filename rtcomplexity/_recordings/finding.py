@@ -13,7 +13,7 @@ from rtcomplexity._recordings.session.files import RECORDING
 
 _NOT_A_RECORDING = re.compile(
     r"(\.|license|readme|changes$).*|.*\.(json|md|png|toml|log|recordings|html)|"
-    r".*(events|channels|electrodes|participants|scans|sessions)\.tsv|"
+    r".*(events|channels|electrodes|participants|scans|sessions)\.tsv|.*_physio\.tsv\.gz|"
     rf".*{MARKER_FILE}|.*(?-i:_Meta|_ORN)\.csv",  # the last are Mentalab's
     re.IGNORECASE,
 )

@@ -8,6 +8,7 @@ from datetime import datetime
 from unicodedata import normalize
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.layout import Layout
@@ -68,6 +69,7 @@ class Recording:
     date: datetime | None = None
     subject: str = ""
     pauses: tuple[tuple[float, float], ...] = ()
+    further: tuple["FurtherSignal", ...] = ()  # the other signal streams of an XDF file
 
     @property
     def duration(self) -> float:
@@ -84,6 +86,38 @@ class Recording:
         size = max(1, _VALUES_PER_PIECE // self.layout.n_channels)
         for start in range(0, self.n_times, size):
             yield self.read(start, min(start + size, self.n_times))
+
+
+@dataclass(frozen=True)
+class Timed:
+    """A signal on its own grid, with the `times` of some of its `samples`, in the EEG's seconds."""
+
+    recording: Recording
+    samples: Floats
+    times: Floats
+
+    def times_of(self, samples: ArrayLike) -> Floats:
+        return np.interp(np.asarray(samples, float), self.samples, self.times)
+
+    def at(self, times: Floats) -> Floats:
+        """Return the nearest sample to each of some rising times, shape (n_channels, n_times)."""
+        nearest = np.rint(np.interp(times, self.times, self.samples)).astype(int)
+        return self.recording.read(nearest[0], nearest[-1] + 1)[:, nearest - nearest[0]]
+
+
+@dataclass(frozen=True)
+class FurtherSignal:
+    """A stream beside the EEG, such as EMG or force. Its rate is 0 if it is irregular.
+
+    Several of one name are the stretches of one sender. `load` may raise `InputError`.
+    """
+
+    name: str
+    layout: Layout
+    load: Callable[[], Timed]
+
+    def shifted(self, seconds: float) -> "FurtherSignal":
+        return replace(self, load=lambda: replace(t := self.load(), times=t.times + seconds))
 
 
 def microvolts_in(unit: str) -> float | None:

@@ -7,7 +7,7 @@ from rtcomplexity._live.emg import EmgMonitor
 from rtcomplexity._live.messages import EmgEnvelope, TrueOnset
 from rtcomplexity._offline.emg_onsets import burst_onsets
 from rtcomplexity._recordings.reading import open_recording
-from rtcomplexity._signal.emg import muscle_band
+from rtcomplexity._signal.emg import muscle_band, shows_envelope
 
 ONSETS = [5.0, 11.3, 17.7, 24.1]
 
@@ -21,9 +21,9 @@ def emg(sfreq=250, onsets=ONSETS, mains=0.0, seconds=30):
     return 20_000 + muscle + heart + mains * np.sin(2 * np.pi * 50 * times)
 
 
-def follow(samples, sfreq=250, chunk=100):
+def follow(samples, sfreq=250, chunk=100, label=""):
     """Return the onsets, the pieces of envelope, and the problem after each chunk."""
-    monitor, reports, problems = EmgMonitor(sfreq), [], []
+    monitor, reports, problems = EmgMonitor(sfreq, label), [], []
     for start in range(0, len(samples), chunk):
         reports += monitor.push(samples[start : start + chunk], start)
         problems.append(monitor.problem)
@@ -39,8 +39,50 @@ def test_the_filters_are_those_of_scipy():
     assert signal.sosfilt(np.vstack([highpass, notches]), impulse) == pytest.approx(
         signal.sosfilt(np.vstack(expected), impulse)
     )
-    with pytest.raises(InputError, match="100 Hz or more"):
-        EmgMonitor(64)
+
+
+def test_raw_emg_that_is_sampled_too_slowly_is_not_taken_for_an_envelope():
+    samples = emg(64) - 20_000
+    with pytest.raises(InputError, match="100 Hz or more, not 64"):
+        burst_onsets(samples, 64)
+    assert "100 Hz or more, not 64" in follow(samples, 64)[2][-1]
+    with pytest.raises(InputError, match="not an irregular one"):
+        EmgMonitor(0)
+
+
+def envelope(sfreq, offset=0.0, step=1e-6, noise=0.0):
+    """The RMS over a centred 0.1 s, as a device sends it: on an offset, noisy, and rounded."""
+    power = signal.sosfiltfilt(muscle_band(1000)[0], emg(1000)) ** 2
+    rms = np.sqrt(np.convolve(power, np.full(100, 0.01), "same"))[:: 1000 // sfreq]
+    rms += noise * np.random.default_rng(1).standard_normal(len(rms))
+    return offset + step * np.round(rms / step)
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "label", "habits"),
+    [
+        (10, "", {}),
+        (50, "", {"offset": 500}),
+        (50, "", {"offset": -500}),
+        (50, "", {"step": 20}),  # exactly 0 at rest
+        (1000, "", {"noise": 1.0}),
+        (200, "", {"step": 20}),
+        (500, "Biceps RMS", {"offset": 500, "noise": 1.0}),
+    ],
+)
+def test_an_envelope_is_taken_as_it_is(sfreq, label, habits):
+    samples = envelope(sfreq, **habits)
+    onsets, pieces, problems = follow(samples, sfreq, max(1, sfreq // 10), label)
+    assert onsets == pytest.approx(ONSETS, abs=0.11)
+    assert burst_onsets(samples, sfreq, label) == pytest.approx(ONSETS, abs=0.11)
+    assert (np.diff(np.concatenate([piece.times for piece in pieces])) > 0).all()
+    assert not problems[-1]
+
+
+@pytest.mark.parametrize("offset", [20_000, 100, 0])
+def test_raw_emg_on_a_wandering_offset_is_no_envelope(offset):
+    wander = offset * 3 * np.sin(np.linspace(0, 9, 7500)) ** 2
+    assert not shows_envelope(emg() - 20_000 + offset + wander, 250)
 
 
 @pytest.mark.parametrize("sfreq", [100, 125, 256, 2048])
@@ -91,6 +133,14 @@ def test_a_muscle_that_does_not_relax_is_one_burst_and_is_reported():
     onsets, _, problems = follow(emg(onsets=range(10, 30)))
     assert onsets == pytest.approx([10], abs=0.08)
     assert "not been quiet" in problems[-1]
+
+
+@pytest.mark.parametrize("offset", [0, 150, 300, 450])
+def test_real_emg_whose_mean_rises_with_each_movement_is_no_envelope(data_dir, offset):
+    recording = open_recording(data_dir / "selfpaced-foot" / "dorsiflexion_raw.fif")
+    samples = recording.read(0, recording.n_times)[recording.layout.ch_names.index("EMG")] + offset
+    stretches = (samples[start : start + 5000] for start in range(0, len(samples), 500))
+    assert not any(shows_envelope(stretch, 250) for stretch in (samples, *stretches))
 
 
 def test_the_live_onsets_of_the_self_paced_recording_are_the_offline_ones(data_dir):

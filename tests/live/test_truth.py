@@ -2,10 +2,16 @@ import numpy as np
 import pytest
 
 from rtcomplexity._core.errors import InputError
+from rtcomplexity._live.input.further import FurtherInlets
 from rtcomplexity._live.messages import ChooseTruth, Incoming, Tally, TrueOnset
 from rtcomplexity._live.truth import RunningTally, Truth
 from rtcomplexity._models.matching import match
 from rtcomplexity._recordings.simulation.subject import simulate
+
+
+def alone(reports, choice):
+    """A truth with no other stream in sight."""
+    return Truth(reports.append, choice, FurtherInlets(None, reports.append, ()))
 
 
 def counts(tally):
@@ -63,7 +69,7 @@ def test_the_running_count_is_that_of_the_whole(seed):
 
 def test_only_the_chosen_labels_of_the_chosen_stream_are_onsets():
     reports = []
-    truth = Truth(reports.append, ChooseTruth(stream="task", labels=["S 1", "go"]))
+    truth = alone(reports, ChooseTruth(stream="task", labels=["S 1", "go"]))
     for marker in [(1, "task", "s  1"), (1.1, "task", "go"), (4, "task", "rest"), (7, "x", "go")]:
         truth.add_incoming(Incoming(*marker))
     truth.add_hop(1.5, has_marker=True, could_decide=True)
@@ -75,7 +81,7 @@ def test_emg_chosen_in_mid_run_keeps_the_time_and_stops_counting_when_its_lead_d
     samples = recording.read(0, recording.n_times).T.copy()
     onsets = [note.onset for note in recording.annotations if 23 < note.onset < 60]
     samples[250 * 60 :, -1] = 0
-    truth = Truth(reports.append, ChooseTruth())
+    truth = alone(reports, ChooseTruth())
     truth.begin(recording.layout)
     assert truth.tally is None
     truth.choose(ChooseTruth(emg="emg"))

@@ -24,6 +24,8 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
 
 @click.command("run")
 @click.option("--stream", metavar="NAME", help="The EEG stream's name or id, if there are several.")
+@click.option("--board", metavar="NAME", help="Read this BrainFlow board, such as cyton, instead.")
+@click.option("--port", metavar="PORT", help="The board's serial port or address.")
 @options.config
 @options.model
 @options.decider
@@ -80,7 +82,17 @@ def _seconds(flag: str, default: float | None, help_text: str) -> Any:
     "a trigger, else 0]",
 )
 @_seconds("--max-delay", 1, "Withhold a marker that is S seconds later than the stream's usual.")
-@click.option("--emg", metavar="CHANNEL", help="Tally the markers against this channel's bursts.")
+@click.option(
+    "--emg",
+    metavar="[STREAM:]CHANNEL",
+    help="Tally the markers against this channel's bursts. It may be in any stream.",
+)
+@click.option(
+    "--also",
+    multiple=True,
+    metavar="STREAM",
+    help="Show and save this signal stream too, such as force or motion. May be repeated.",
+)
 @click.option("--subject", default="", metavar="ID", help="Who is recorded. It is saved.")
 @click.option("--session", default="", metavar="ID", help="Which of their sessions it is.")
 @click.option("--task", default="", metavar="NAME", help="What they do.")

@@ -1,6 +1,6 @@
 """What the window shows before detection starts: waiting, and choosing a stream or a pair."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import (
@@ -15,6 +15,7 @@ from PyQt5.QtWidgets import (
 
 from rtcomplexity._core.positions import nearest
 from rtcomplexity._gui import theme
+from rtcomplexity._gui.dialogs import push_button
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._live.messages import ChoosePair, ChooseStream, NeedPair, Status, Streams
 
@@ -26,7 +27,7 @@ _HOW_TO_CONNECT = (
 
 
 class Chooser(QWidget):
-    def __init__(self, run: WatchedRun) -> None:
+    def __init__(self, run: WatchedRun, name_electrodes: Callable[[], None]) -> None:
         super().__init__()
         self._send = run.send
         self._descriptions: dict[str, str] | None = None
@@ -40,6 +41,7 @@ class Chooser(QWidget):
         self.button = QPushButton()
         self.button.clicked.connect(self._choose)
 
+        self.naming = push_button("Name the electrodes…", name_electrodes)
         self.pair_fields = PairFields()
         self.pair_fields.checked.connect(self.button.setEnabled)
         column = QWidget()
@@ -48,9 +50,13 @@ class Chooser(QWidget):
         layout.setSpacing(14)
         for widget in (self.title, self._advice, self.streams, self.pair_fields):
             layout.addWidget(widget)
-        layout.addWidget(self.button, alignment=Qt.AlignmentFlag.AlignRight)
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.naming)
+        buttons.addStretch()
+        buttons.addWidget(self.button)
+        layout.addLayout(buttons)
         QVBoxLayout(self).addWidget(column, alignment=theme.CENTRE)
-        for widget in (self.streams, self.pair_fields, self.button):
+        for widget in (self.streams, self.pair_fields, self.naming, self.button):
             widget.hide()
         run.status_changed.connect(self._wait)
 
@@ -76,7 +82,8 @@ class Chooser(QWidget):
         self.pair_fields.offer(report.ch_names)
         advice = (
             "This stream lacks the pair of channels that the settings name (C3 and C4 by default). "
-            "Choose the two that lie nearest to the left and the right motor cortex."
+            "Name its electrodes, as the models need, or choose the two that lie nearest to the "
+            "left and the right motor cortex."
         )
         self._ask("Choose two channels", advice, self.pair_fields, "Start")
 
@@ -91,6 +98,7 @@ class Chooser(QWidget):
         self._advice.setText(advice)
         for widget in (self.streams, self.pair_fields):
             widget.setVisible(widget is shown)
+        self.naming.setVisible(shown is self.pair_fields)
         self.button.setText(action)
         self.button.show()
         shown.setFocus()

@@ -1,19 +1,28 @@
-"""The Session menu: recording, whose session it is, notes, and where the true onsets come from."""
+"""The Session menu: recording, whose session it is, notes, other signals, and the true onsets."""
 
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QButtonGroup, QComboBox, QGridLayout, QLineEdit, QRadioButton, QWidget
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtWidgets import (
+    QButtonGroup,
+    QComboBox,
+    QGridLayout,
+    QLineEdit,
+    QListWidget,
+    QListWidgetItem,
+    QRadioButton,
+    QWidget,
+)
 
 from rtcomplexity._core.channels import channel_kind
 from rtcomplexity._gui.commands import Command
 from rtcomplexity._gui.dialogs import FormDialog
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.window import Window
-from rtcomplexity._gui.wording import identity_prefix, split_labels
+from rtcomplexity._gui.wording import counted, identity_prefix, split_labels
 from rtcomplexity._live import messages
 from rtcomplexity._recordings.session.files import fresh_path
 
@@ -36,6 +45,8 @@ class SessionMenu:
         self.note = commands.add("Session", Command("Add a note…", self._add_note, "Ctrl+N"))
         tally = Command("Tally against true onsets…", lambda: TruthDialog(window, run).show())
         self.tally = commands.add("Session", tally)
+        further = Command("Record other signals…", lambda: FurtherDialog(window, run).show())
+        self.further = commands.add("Session", further)
         run.reported.connect(self._receive)
 
     @property
@@ -100,6 +111,40 @@ class NoteDialog(FormDialog):
         self.accept()
 
 
+class FurtherDialog(FormDialog):
+    def __init__(self, parent: QWidget, run: WatchedRun) -> None:
+        advice = (
+            "The streams that you tick, such as EMG, force or motion, are shown and go into every "
+            "recording. So does the one that has the EMG of the tally. This list refreshes itself."
+        )
+        super().__init__(parent, "Other signals", advice, "Follow these")
+        self._run, self.streams = run, QListWidget()
+        self._items: dict[str, QListWidgetItem] = {}
+        self.form.addRow(self.streams)
+        run.status_changed.connect(self._offer)
+        self._offer()
+
+    def confirm(self) -> None:
+        ticked = [name for name, item in self._items.items() if item.checkState()]
+        self._run.send(messages.FollowStreams(ticked))
+        self.accept()
+
+    def _offer(self) -> None:
+        """A stream that has gone stays in the list, so that nothing moves under the mouse."""
+        for stream in self._run.further:
+            if stream.name not in self._items:
+                self._items[stream.name] = item = QListWidgetItem(self.streams)
+                item.setCheckState(
+                    Qt.CheckState.Checked if stream.state else Qt.CheckState.Unchecked
+                )
+            rate = f"{stream.sfreq:g} Hz" if stream.sfreq else "irregular"
+            about = f"{counted(len(stream.channels), 'channel')}, {rate}"
+            self._items[stream.name].setText(
+                f"{stream.name} ({about if stream.channels else 'not in sight'})"
+            )
+        self.problem.setText("" if self._items else "No other signal stream is in sight.")
+
+
 class TruthDialog(FormDialog):
     def __init__(self, parent: QWidget, run: WatchedRun) -> None:
         advice = "Hits, misses and false markers are counted against the true onsets of movement."
@@ -135,7 +180,10 @@ class OnsetFields(QWidget, Generic[_Kind]):
         self.emg, self.stream, self.labels = QComboBox(), QComboBox(), QLineEdit()
         self.labels.setPlaceholderText("labels, or empty for all")
         names = [name for name in (*run.started.other_ch_names, *run.started.ch_names) if name]
+        names += [channel for stream in run.further for channel in stream.channels]
         self.muscles = [name for name in names if channel_kind(name) == "emg"]
+        if run.status and run.status.emg and run.status.emg not in names:
+            self.muscles.insert(0, run.status.emg)  # as it was typed
         others = [name for name in names if name not in run.started.pair]
         self.emg.addItems(dict.fromkeys(self.muscles + others))
         self.emg.setCurrentIndex(0 if self.muscles else -1)

@@ -29,6 +29,7 @@ class WatchedRun(QObject):
         self._send = send
         self.started: messages.Started | None = None
         self.status: messages.Status | None = None
+        self.further: list[messages.FurtherStream] = []
         self.decision, self.flags = math.nan, 0  # the newest hop's score or p-value, and its flags
 
     @property
@@ -55,6 +56,9 @@ class WatchedRun(QObject):
             "The signal is unlike the calibration's": status.mismatch,
             "The EMG lead has a fault": status.emg_problem,
         }
+        for stream in self.further:
+            if stream.state not in (None, "receiving"):
+                faults[f"{stream.name} is not sending"] = f"Check the device behind {stream.name}."
         return {name: cause for name, cause in faults.items() if cause}
 
     def send(self, request: messages.Request) -> None:
@@ -69,6 +73,8 @@ class WatchedRun(QObject):
             case (messages.Started() as started) | messages.DetectorChanged(started=started):
                 self.started, self.decision, self.flags = started, math.nan, 0
                 self.detector_changed.emit(started)
+            case messages.FurtherStreams(streams):
+                self.further = streams
             case messages.Trace(row) if self.started:
                 values = dict(zip(self.started.columns, row, strict=True))
                 self.decision = values[decisive_trace(self.started)]

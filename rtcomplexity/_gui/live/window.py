@@ -16,6 +16,7 @@ from rtcomplexity._gui.history import History
 from rtcomplexity._gui.live.chooser import Chooser
 from rtcomplexity._gui.live.detectors import DetectorMenu
 from rtcomplexity._gui.live.electrode_check import ElectrodeCheck
+from rtcomplexity._gui.live.naming import Namer
 from rtcomplexity._gui.live.output import OutputMenu
 from rtcomplexity._gui.live.panels import Activity, Health, TallyPanel, Troubles
 from rtcomplexity._gui.live.participant import Presenter
@@ -33,6 +34,7 @@ _READING_SECONDS = 0.25  # numbers that changed more often could not be read
 _REFUSALS = {
     "UseDetector": "That detector cannot be used here.",
     "ChoosePair": "That pair cannot be used.",
+    "NameElectrodes": "Those names cannot be used.",
     "ExcludeChannels": "That electrode cannot be excluded.",
 }
 
@@ -48,7 +50,8 @@ class LiveWindow(Window):
         self._warning, self._was_healthy = "", True  # the run's newest warning, and its health
         # Another try at what was refused is refused anew, unless the cause is mended.
         self.run.requested.connect(lambda request: self.notices.withdraw(type(request).__name__))
-        self.chooser, self.health = Chooser(self.run), Health(self.run)
+        self.namer = Namer(self, self.run)
+        self.chooser, self.health = Chooser(self.run, self.namer.ask), Health(self.run)
         self.pages.addWidget(self.chooser)
         self.setStatusBar(self.health)
         self._add_controls()
@@ -150,8 +153,12 @@ class LiveWindow(Window):
         self.session = SessionMenu(self, run, lambda folder: self.launcher.owns(folder))  # noqa: PLW0108
         self.output = OutputMenu(run, commands)
         self.presenter = Presenter(self, run)
-        needing_no_stream = set(commands.actions.values()) - {self.session.tally}
+        needing_no_stream = set(commands.actions.values()) - {
+            self.session.tally,
+            self.session.further,
+        }
         self.check = ElectrodeCheck(self, run)
+        commands.add("Session", Command("Name the electrodes…", self.namer.ask))
         commands.add_rule("Session")
         self.detectors = DetectorMenu(self, run)
         commands.add_rule("Detector")
@@ -205,7 +212,9 @@ class LiveWindow(Window):
             self.tally.setVisible(
                 bool(status.emg or status.truth_stream) and not self.launcher.dialog
             )
+            followed = tuple(stream.name for stream in self.run.further if stream.state)
             self.view_choices.show_emg(bool(status.emg))
+            self.view_choices.show_further(followed)
             self.board.show_state(self.history, status.time, has_samples=self.run.is_receiving)
             if not self.is_frozen:
                 self.board.plots.eeg.scale_of_eeg.fit(self.history.signal)

@@ -1,6 +1,7 @@
-"""The rows of the plots: traces, the decision, the EMG and the singular spectrum."""
+"""The rows of the plots: traces, the decision, the EMG, other signals and the singular spectrum."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from PyQt5.QtCore import QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QPainter, QTransform
 
 from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.history import History, Period
 from rtcomplexity._gui.signal_store import around
@@ -259,6 +261,36 @@ class EmgLane(_CurveLane):
 
     def texts(self, history: History, moment: float) -> Texts:
         return Texts(self.title, "bursts are blue", *self.ticks())
+
+
+class FurtherLane(_CurveLane):
+    """A signal stream beside the EEG. Each channel fills a band of its own, the first on top."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.curve.setPen(pg.mkPen(theme.MUTED))
+        self.curve.opts["antialias"] = False
+        self.setYRange(0, 1, padding=0.04)
+
+    def draw(self, history: History, start: float, stop: float) -> None:
+        rows = (
+            further.rows.kept if (further := history.further.get(self.title)) else np.empty((0, 1))
+        )
+        times, *channels = rows[around(rows[:, 0], start, stop)].T
+        pieces, self.limits = [], (math.nan, math.nan)
+        for number, channel in enumerate(reversed(channels)):
+            shown_times, values = self.thinned(times, channel, 1 / SFREQ)
+            if len(known := values[np.isfinite(values)]):
+                low, high = float(known.min()), float(known.max())
+                shares = (values - low) / (high - low) if high > low else values - low + 0.5
+                pieces.append((shown_times, (number + 0.05 + 0.9 * shares) / len(channels)))
+                self.limits = (low, high) if len(channels) == 1 else self.limits
+        self.curve.set_pieces(pieces)
+
+    def texts(self, history: History, moment: float) -> Texts:
+        further = history.further.get(self.title)
+        names = ", ".join(further.ch_names) if further else ""
+        return Texts(self.title, textwrap.shorten(names, 20, placeholder="…"), *self.ticks())
 
 
 class SpectrumLane(Lane):

@@ -11,7 +11,14 @@ from PyQt5.QtWidgets import QGraphicsScene
 from rtcomplexity._gui import theme
 from rtcomplexity._gui.history import History
 from rtcomplexity._gui.plots.eeg import EegLane
-from rtcomplexity._gui.plots.lanes import DecisionLane, EmgLane, Lane, SpectrumLane, TraceLane
+from rtcomplexity._gui.plots.lanes import (
+    DecisionLane,
+    EmgLane,
+    FurtherLane,
+    Lane,
+    SpectrumLane,
+    TraceLane,
+)
 from rtcomplexity._gui.plots.overlay import (
     AXIS_HEIGHT,
     LABEL_HEIGHT,
@@ -40,6 +47,7 @@ class Shown(NamedTuple):
     traces: bool = True  # without them, the EEG has the whole height
     omega: bool = True
     emg: bool = False
+    further: tuple[str, ...] = ()  # the signal streams beside the EEG
 
 
 class Plots(pg.GraphicsView):
@@ -63,9 +71,6 @@ class Plots(pg.GraphicsView):
         self._pointer: float | None = None
         self.lanes = _Lanes(history)
         self.eeg, self.decision = self.lanes.eeg, self.lanes.decision
-        for lane in self.lanes.all:
-            lane.dragged.connect(self.panned)
-            self.addItem(lane)
         self.show_lanes(Shown())
 
     @property
@@ -81,6 +86,9 @@ class Plots(pg.GraphicsView):
     def show_lanes(self, shown: Shown) -> None:
         self.shown_lanes = self.lanes.chosen(shown)
         for lane in self.lanes.all:
+            if not lane.scene():
+                lane.dragged.connect(self.panned)
+                self.addItem(lane)
             lane.setVisible(lane in self.shown_lanes)
         self._gutter_content = None
         self._lay_out()
@@ -163,10 +171,12 @@ class _Lanes:
         self._measures = [_lane_of(name) for name in columns if name not in _NOT_MEASURES]
         self._features = [_lane_of(name) for name in features[:_MOST_FEATURES]]
         self._is_model = history.started.calibrated
+        self._further: dict[str, Lane] = {}
 
     @property
     def all(self) -> list[Lane]:
-        return [self.eeg, self.emg, *self._omega, *self._measures, *self._features, self.decision]
+        signals = [self.eeg, self.emg, *self._further.values()]
+        return [*signals, *self._omega, *self._measures, *self._features, self.decision]
 
     def chosen(self, shown: Shown) -> list[Lane]:
         if not shown.traces:
@@ -175,6 +185,8 @@ class _Lanes:
         has_features = self._is_model or not shown.omega
         hidden = [self.emg] * (not shown.emg) + self._omega * (not shown.omega)
         hidden += self._features * (not has_features)
+        self._further |= {n: FurtherLane(n) for n in shown.further if n not in self._further}
+        hidden += [lane for name, lane in self._further.items() if name not in shown.further]
         return [lane for lane in self.all if lane not in hidden]
 
 

@@ -1,5 +1,6 @@
 """From a file or a session, through the detector, to an open review window."""
 
+import logging
 import math
 import shutil
 import signal
@@ -27,6 +28,8 @@ from rtcomplexity._offline.detecting import OfflineRun, Progress, live_stretches
 from rtcomplexity._offline.onsets import OnsetSource
 from rtcomplexity._offline.scoring import MarkersAndOnsets, Score, score
 from rtcomplexity._recordings.labelled import LabelledRecording
+
+logger = logging.getLogger(__name__)
 
 _CHANGES = ("armed", "disarmed", "test_trigger")
 _BYTES_A_SAMPLE = 6.5  # a float32 and its flags, and their share of the coarser levels
@@ -81,6 +84,7 @@ def _load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress)
     for run in runs:
         _detect(history, run, as_live, progress)
         _add_emg(history, run)
+        _add_further(history, run)
         if as_live:
             _restore_live_record(history, run)
         notes = run.recording.annotations
@@ -126,6 +130,23 @@ def _add_emg(history: History, run: OfflineRun) -> None:
                 if isinstance(report, messages.EmgEnvelope):
                     history.add(replace(report, times=run.offset + report.times))
             position += piece.shape[1]
+
+
+def _add_further(history: History, run: OfflineRun) -> None:
+    for further in run.recording.further:
+        try:
+            timed, position = further.load(), 0
+        except InputError as error:
+            logger.warning("%s", error)
+            continue
+        for piece in timed.recording.pieces():
+            times = timed.times_of(position + np.arange(piece.shape[1]))
+            position += piece.shape[1]
+            if (within := (times >= 0) & (times < run.recording.duration)).any():
+                times, samples = run.offset + times[within], piece.T[within]
+                history.add(
+                    messages.FurtherSamples.of(further.name, further.layout, times, samples)
+                )
 
 
 def _describe(run: OfflineRun, pipeline: Pipeline) -> messages.Started:

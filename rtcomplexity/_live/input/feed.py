@@ -1,17 +1,17 @@
-"""One connection's samples, given to the detector in order and at their true times."""
+"""One connection's samples, passed on in order and at their true times."""
 
 import logging
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Floats
-from rtcomplexity._live.detector import LiveDetector
 from rtcomplexity._live.input.inlet import Arrived, Block
+from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._signal.time.stamps import (
     LONGEST_GAP,
     SECONDS,
@@ -22,6 +22,9 @@ from rtcomplexity._signal.time.stamps import (
 )
 from rtcomplexity._signal.time.stream import StreamTime
 
+if TYPE_CHECKING:
+    from rtcomplexity._live.detector import LiveDetector
+
 logger = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_STEPS, _SECONDS_BETWEEN_SKIPS = 10.0, 300.0  # between two warnings of each
@@ -29,24 +32,42 @@ _DOUBTFUL_DELAY = 0.5  # s: the longest bursts of Bluetooth headsets
 _GAP_PIECE = 2048  # samples of NaN at a time, so that a long gap swells no array
 
 
-class _ClockNotices:
-    """Serves one connection."""
+class Sink(Protocol):
+    """What takes a stream's samples, through its reconnections: the detector, for the EEG."""
 
-    def __init__(self, sfreq: float) -> None:
-        self._sfreq = sfreq
+    source: Source
+    last_stamp: float
+    n_lost: int
+    usual_delay: float
+
+    @property
+    def position(self) -> int: ...
+
+    def push(self, block: Block, lost: bool) -> None: ...
+
+
+AnySink = TypeVar("AnySink", bound=Sink)
+
+
+class _ClockNotices:
+    """Serves one connection. `name` is that of a further stream, or empty for the EEG."""
+
+    def __init__(self, sfreq: float, name: str) -> None:
+        self._sfreq, self._name = sfreq, name
         self._step_told = self._skip_told = -math.inf
         self._was_behind = False
 
     def of_opening(self, time: StreamTime) -> None:
         if time.timeline and (time.unit is not SECONDS or time.timeline.clock.first_offset):
-            logger.warning(
-                "The stream's time stamps are %s, %.1f s off LSL time. Markers go out in local "
-                "LSL time, aligned by when the samples arrive.",
+            self._warn(
+                "The stream's time stamps are %s, %.1f s off LSL time. %s in local LSL time, "
+                "aligned by when the samples arrive.",
                 "from another clock" if time.unit is SECONDS else f"in {time.unit.name}",
                 -time.timeline.clock.first_offset,
+                "They are put" if self._name else "Markers go out",
             )
         elif time.timeline and time.timeline.clock.delay > _DOUBTFUL_DELAY:
-            logger.warning(
+            self._warn(
                 "The samples arrive %.1f s after their stamps. That is taken for the amplifier's "
                 "delay, but a clock that is behind would look the same.",
                 time.timeline.clock.delay,
@@ -64,14 +85,14 @@ class _ClockNotices:
             self._of_gap(gap, now, is_unstamped=is_unstamped)
         if steps and abs(now - self._step_told) > _SECONDS_BETWEEN_STEPS:
             self._step_told = now
-            logger.warning(
-                "The sender's clock stepped by %+.1f s. Markers stay in local LSL time.",
-                sum(steps.values()),
+            self._warn(
+                "The sender's clock stepped by %+.1f s. %s stay in local LSL time.",
+                *(sum(steps.values()), "Its samples" if self._name else "Markers"),
             )
 
     def of_pace(self, is_behind: bool) -> None:
         if is_behind and not self._was_behind:
-            logger.warning(
+            self._warn(
                 "The samples arrive later than their stamps say, and are not catching up. Either "
                 "the link is too slow or the declared rate is too high, and which cannot be told. "
                 "They are taken to be as old as their stamps."
@@ -83,34 +104,42 @@ class _ClockNotices:
         if seconds >= SHORTEST_PAUSE or is_unstamped:
             doubt = " Only their arrival shows it, so a lasting delay would look the same."
             cut = f" It takes up {LONGEST_GAP:.0f} s of the session's time."
-            logger.warning(
+            self._warn(
                 "Lost %d samples (%.2f s). The gap is flagged.%s%s",
                 *(gap.n_lost, seconds, doubt * is_unstamped, cut * (seconds > LONGEST_GAP)),
             )
         elif abs(now - self._skip_told) > _SECONDS_BETWEEN_SKIPS:
             self._skip_told = now
-            logger.warning(
+            self._warn(
                 "The stamps skip %d sample(s). Such short losses are counted and filled in, and "
                 "not reported one by one. If there are many, check the wireless link.",
                 gap.n_lost,
             )
 
+    def _warn(self, text: str, *values: object) -> None:
+        logger.warning("%s%s", f"{self._name}: " if self._name else "", text % values)
 
-class Feed:
+
+class Feed(Generic[AnySink]):
     """Holds samples until their times are known, and puts NaN for what was lost, as a file does.
 
-    `start_anew` gives a detector with a fresh time axis, or None if the run is stopping.
+    `start_anew` gives a detector with a fresh time axis, or None if the run is stopping. A further
+    stream has no time axis of its own, and gives its `name` instead, for the warnings.
     """
 
     def __init__(
-        self, sink: LiveDetector, speed: float, start_anew: Callable[[], LiveDetector | None]
+        self,
+        sink: AnySink,
+        speed: float,
+        start_anew: Callable[[], AnySink | None] | None = None,
+        name: str = "",
     ) -> None:
         self.sink, self._start_anew = sink, start_anew
         self._sfreq = sink.source.layout.sfreq
         self.time = StreamTime(self._sfreq, speed)
         self.correction = 0.0  # LSL's own estimate of what to add to the sender's clock
         self.n_skipped = 0  # samples lost a few at a time
-        self._notices = _ClockNotices(self._sfreq)
+        self._notices = _ClockNotices(self._sfreq, name)
         self._held: deque[NDArray[Any]] = deque()
         self._n_given = 0
         self._first_position = sink.position  # where sample 0 would be if nothing had been lost
@@ -119,7 +148,7 @@ class Feed:
     def is_holding(self) -> bool:
         return bool(self._held)
 
-    def samples_until_hop(self, n_arrived: int) -> int:
+    def samples_until_hop(self: "Feed[LiveDetector]", n_arrived: int) -> int:
         """Return how many samples must follow the first `n_arrived` to end a hop."""
         return self.sink.samples_until_hop(self._first_position + n_arrived)
 
@@ -138,6 +167,10 @@ class Feed:
     def flush(self) -> None:
         """Give up waiting for what would have settled the times of the samples held."""
         self._give(self.time.receive(np.empty(0), np.empty(0), is_final=True))
+
+    def change_sink(self, sink: AnySink) -> None:
+        """Go on with one whose time starts anew."""
+        self.sink, self._first_position = sink, sink.position - self._n_given
 
     def note_usual_delay(self) -> None:
         if timeline := self.time.timeline:
@@ -167,9 +200,9 @@ class Feed:
             return []
         if (pause := first - self.sink.last_stamp - 1 / self._sfreq) > SHORTEST_PAUSE:
             return [Gap(0, round(pause * self._sfreq))]
-        # The seam must not pass for signal, here or in the recording.
-        logger.warning("The new stamps do not follow a pause. Detection starts anew.")
-        self.sink = self._start_anew() or self.sink
+        if self._start_anew:  # the seam must not pass for signal, here or in the recording
+            logger.warning("The new stamps do not follow a pause. Detection starts anew.")
+            self.sink = self._start_anew() or self.sink
         return []
 
     def _give_held(self, times: Floats) -> None:

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from statistics import median
@@ -40,10 +40,15 @@ _STEADY = 0.1  # the share within which spans agree
 
 
 class Selection:
-    """`name` is the name, source_id or uid that the user gave or picked, if any."""
+    """`name` is the name, source_id or uid that the user gave or picked, if any.
 
-    def __init__(self, finder: Finder, name: str | None, watchers: Watchers) -> None:
-        self.name = name
+    `further` names streams that are to be followed beside the EEG, whatever their type says.
+    """
+
+    def __init__(
+        self, finder: Finder, name: str | None, watchers: Watchers, further: Sequence[str] = ()
+    ) -> None:
+        self.name, self._further = name, further
         self._previous: Stream | None = None
         self._namesakes: set[str] = set()
         self._in_sight: tuple[float, list[Stream]] = 0.0, []
@@ -85,6 +90,8 @@ class Selection:
         streams = self._available()
         if self._previous:
             return self._successor(streams)
+        if self.name is None:
+            streams = [s for s in streams if not any(map(s.answers_to, self._further))]
         candidates = eeg_candidates(streams, self.name)
         if len(candidates) == 1:
             return candidates[0]
@@ -168,7 +175,7 @@ class RateMeter:
 class _Connection:
     """Making it opens the inlet, if that is not open yet."""
 
-    def __init__(self, inlet: Inlet, feed: Feed) -> None:
+    def __init__(self, inlet: Inlet, feed: Feed[LiveDetector]) -> None:
         self.inlet, self.feed = inlet, feed
         self.rate = RateMeter(inlet.layout.sfreq, inlet.header.speed)
         self.silent = False
@@ -254,6 +261,13 @@ class Receiver:
         if self._connection:
             self._connection.check_health()
             self._selection.note_namesakes(self._connection.inlet.last_arrival)
+
+    def keep_up_with(self, detector: LiveDetector | None) -> None:
+        """Feed the detector that has taken the place of ours, if one has."""
+        if detector and self._detector and detector is not self._detector:
+            self._detector = detector
+            if self._connection:
+                self._connection.feed.change_sink(detector)
 
     def follow(self, stream: Stream) -> None:
         """Detect until the sender goes, another takes its place, or the run is stopped."""

@@ -317,6 +317,8 @@ def _describe(request: messages.Request) -> str:
             return f"Use the detector {model or preset}"
         case messages.ChoosePair(pair):
             return f"Use the pair {' and '.join(pair)}"
+        case messages.NameElectrodes(labels):
+            return f"Name the electrodes {', '.join(labels)}"
         case messages.ChooseTruth(emg, stream):
             return f"Take the true onsets from {emg or stream or 'nowhere'}"
         case messages.SetTriggers(urls):

@@ -28,6 +28,7 @@ from rtcomplexity._core.version import __version__
 from rtcomplexity._detection.settings import load_settings
 from rtcomplexity._offline.bids import data_set
 from rtcomplexity._offline.bids.data_set import bids_labels
+from rtcomplexity._offline.bids.physio import write_physio
 from rtcomplexity._offline.staging import scratch_folder
 from rtcomplexity._recordings.event_tables import SOURCE_SEPARATOR
 from rtcomplexity._recordings.mne_export import mne_info
@@ -119,6 +120,7 @@ class BidsExport:
         events = [*_received(recording), *_detected(part), *_operated(part, log)]
         _write_events(_beside(path, "events"), events, recording)
         _describe_channels(_beside(path, "channels"), units, _bad_channels(part, recording))
+        write_physio(recording, path.fpath)
         (source := source_folder(path.fpath)).mkdir(parents=True)
         for pattern in (TRACES, DETECTORS, "settings*.toml"):
             for file in part.folder.glob(pattern):

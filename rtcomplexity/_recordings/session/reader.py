@@ -194,6 +194,11 @@ def joined(
         n_times=n_times,
         read=read,
         annotations=tuple(annotations),
+        further=tuple(
+            signal.shifted(first / sfreq)
+            for recording, first in zip(recordings, starts, strict=True)
+            for signal in recording.further
+        ),
     )
 
 

@@ -75,6 +75,7 @@ class XdfWriter:
         self._spool, self._path, self._prefix = spool, path, prefix
         self._streams: list[_Stream] = []
         self._marker_streams: dict[tuple[str, str], _Stream] = {}
+        self._further: dict[Source, _Stream] = {}
         self._traces: _Stream | None = None
         self._gaps: _Stream | None = None
         self._last_boundary = -math.inf
@@ -103,11 +104,23 @@ class XdfWriter:
         if not self._gaps:
             name, source_id = self._own("gaps")
             self._gaps = self._open(name, "Gaps", source_id, np.dtype(float), _GAP_LAYOUT)
-        eeg.n_filled += len(stamps)
-        rows = np.full((1, eeg.layout.n_channels), np.nan, eeg.dtype)
-        if is_filled := eeg.n_filled * rows.nbytes <= _MOST_FILLED_BYTES:
-            self._add_numbers(eeg, rows, stamps)
+        is_filled = self._fill(eeg, stamps)
         self._add_numbers(self._gaps, [[len(stamps), is_filled]], stamps[:1], essential=True)
+
+    def add_further(
+        self, source: Source, kind: str, samples: NDArray[Any] | None, stamps: Floats
+    ) -> None:
+        """Add to a signal stream beside the EEG. `samples` is None for those that were lost."""
+        stream = self._further.get(source)
+        if samples is not None:
+            if not stream:
+                kind = "ExG" if kind.lower() == "eeg" else kind  # readers look for the one EEG
+                stream = self._open(source.name, kind, source.name, source.dtype, source.layout)
+                self._further[source] = stream
+            self._add_numbers(stream, samples, stamps)
+            stream.n_filled = 0
+        elif stream:
+            self._fill(stream, stamps)
 
     def add_trace(self, values: list[float], stamp: float) -> None:
         assert self._traces
@@ -143,6 +156,14 @@ class XdfWriter:
         self._streams.append(stream := _Stream(len(self._streams) + 1, layout, dtype))
         self._spool.append(self._path, _header(stream, name, kind, source_id), essential=True)
         return stream
+
+    def _fill(self, stream: _Stream, stamps: Floats) -> bool:
+        """Add rows of NaN, and tell whether the loss was still short enough for that."""
+        stream.n_filled += len(stamps)
+        rows = np.full((1, stream.layout.n_channels), np.nan, stream.dtype)
+        if is_filled := stream.n_filled * rows.nbytes <= _MOST_FILLED_BYTES:
+            self._add_numbers(stream, rows, stamps)
+        return is_filled
 
     def _add_numbers(
         self,

@@ -19,6 +19,8 @@ LONGEST_GAP = 3000.0
 FURTHEST_CLOCK = 1e12
 # Stamps are regular if no single step is further off than this many periods.
 REGULAR = 0.3
+# In Hz. A slower stream's period is beyond the tolerance, so its stamps are taken as they are.
+SLOWEST_SAMPLED = 5.0
 
 
 class _Settings(NamedTuple):

@@ -2,6 +2,7 @@
 
 import logging
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import check_size
 from rtcomplexity._recordings.formats.grid import Grid, MarkerPlacer, check_rate, place_samples
 from rtcomplexity._recordings.formats.xdf.file import XdfFile, XdfStream, index_file
+from rtcomplexity._recordings.formats.xdf.further import further_signals
 from rtcomplexity._recordings.formats.xdf.markers import (
     add_clock_offsets,
     annotations_of,
@@ -58,6 +60,7 @@ def open_xdf(path: Path, sfreq: float | None, choice: str = "") -> Recording:
             "Give the true rate with --sfreq."
         )
     grid, placement, unit = _timing(file, eeg, rate, is_settled=bool(sfreq))
+    further = further_signals(file, eeg, partial(_further_timing, file), grid, placement, rate)
     placer = MarkerPlacer(placement, grid, rate)
     annotations = tuple(
         annotation
@@ -75,6 +78,7 @@ def open_xdf(path: Path, sfreq: float | None, choice: str = "") -> Recording:
         annotations,
         date=_date(file),
         subject=(eeg.info.findtext("desc/subject/id") or "").strip(),
+        further=further,
     )
 
 
@@ -94,6 +98,19 @@ def _timing(
     pace = measure_pace(stamps, sfreq)
     check_rate(name, sfreq, pace, is_settled=is_settled)
     return *place_samples(name, stamps, pace, sfreq), unit
+
+
+def _further_timing(file: XdfFile, stream: XdfStream) -> tuple[Grid, Placement]:
+    """As for the EEG, but a wrong rate does no harm, since the samples keep their true times."""
+    stamps, sfreq = np.array(stream.stamps), stream.sfreq
+    if file.info.find(_MARK) is not None:
+        lost = dict(pauses_as_gaps(stamps, sfreq, *_UNRECORDED_GAPS))
+        gaps = [Gap(*gap) for gap in sorted((lost | _lost_to_damage(stream, sfreq)).items())]
+        return Grid.from_gaps(len(stamps), gaps), Placement(stamps, gaps, [])
+    find_unit(stamps, sfreq).to_seconds(stamps)
+    add_clock_offsets(stream, stamps)
+    name = f"'{stream.name}' in {stream.path.name}"
+    return place_samples(name, stamps, measure_pace(stamps, sfreq), sfreq)
 
 
 def _date(file: XdfFile) -> datetime | None:
