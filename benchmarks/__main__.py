@@ -17,7 +17,7 @@ BENCHMARKS = (
         "long_files",
     ),
     *("transport", "soak", "triggers", "measures", "known_values", "kannathal", "compression"),
-    *("accuracy", "omega_course", "robustness"),
+    *("accuracy", "held", "omega_course", "robustness"),
 )
 
 failed = []

@@ -23,7 +23,6 @@ class HeldFitSettings:
     fallen: float = 0.7  # seconds after the onset
     still_low: float = 1.0  # seconds after the release
     rebounding: float = 1.3  # seconds after the release; from then until the decision
-    limit: float = 3.0  # standard deviations at which a band levels off; a rebound comes in bursts
     turns_a_sample: int = 5  # of the bands (1 s), over which the background is averaged
     most_samples: int = 400  # of the background; more would only take longer
     shrinkage: float = 3.0  # of the background's covariance, in units of its mean eigenvalue
@@ -42,7 +41,7 @@ def fit_held(
     at_movements = (change_at_movements(training, held, side) for side in sides)
     changes = [pattern_of(change.mean, change.noise, prior) for change in at_movements]
     patterns = _against_background(training, np.stack(changes, axis=1))
-    spatial, series = limited(training, patterns, _SETTINGS.limit)
+    spatial, series = limited(training, patterns)
     lags = np.arange(training.n_hops(_SETTINGS.before[0]), delay) * training.hop
     weights = np.column_stack([_mean_over(lags, held) - _mean_over(lags, side) for side in sides])
     return spatial, weights[np.newaxis], series

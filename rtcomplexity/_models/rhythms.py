@@ -154,7 +154,7 @@ def fit_rhythms(
     shares /= shares.sum()
     held = change_at_movements(training, (_SETTINGS.lasting_start, _SETTINGS.held_end))
     pattern = pattern_of(*_joined(changes, shares, held), prior)
-    spatial, series = limited(training, pattern[:, np.newaxis], _SETTINGS.limit)
+    spatial, series = limited(training, pattern[:, np.newaxis])
 
     all_bands = np.convolve(series[:, 0] * clean, np.ones(N_BANDS))[: len(series), np.newaxis]
     course = _course(training, all_bands, delays)
@@ -167,13 +167,13 @@ def fit_rhythms(
     return spatial, weights, series
 
 
-def limited(training: Training[Frames], patterns: Floats, limit: float) -> tuple[Patterns, Floats]:
-    """Return patterns that level off at so many standard deviations, and their series."""
+def limited(training: Training[Frames], patterns: Floats) -> tuple[Patterns, Floats]:
+    """Return patterns whose likeness levels off in each band, and their series."""
     frames, clean = training.measured, training.is_clean
     usual = _band_means(training, evenly(clean, _SETTINGS.hops_for_usual))
     likeness = Patterns(usual, patterns, NO_LIMITS).apply(frames)
     powers = np.bincount(frames.band[clean], (likeness[clean] ** 2).mean(axis=1), N_BANDS)
-    limits = limit * np.sqrt(powers * N_BANDS / max(1, clean.sum())) + 1e-9
+    limits = _SETTINGS.limit * np.sqrt(powers * N_BANDS / max(1, clean.sum())) + 1e-9
     series = limits[frames.band, None] * np.tanh(likeness / limits[frames.band, None])
     return Patterns(usual, patterns, limits), series
 
