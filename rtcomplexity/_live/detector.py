@@ -126,9 +126,12 @@ class LiveDetector:
         self._recorder.end_parts()
 
     def _open_parts(self) -> None:
-        """The detector starts afresh, so that it knows nothing which the recording lacks."""
-        if not self.pipelines.is_fresh:
-            current = self.pipelines.current
+        """The detector starts afresh, so that it knows nothing which the recording lacks.
+
+        A user's own code goes on: it may not expect that, and no session can repeat it anyway.
+        """
+        current = self.pipelines.current
+        if not (self.pipelines.is_fresh or current.model.method.is_code):
             fresh = Pipeline(current.layout, current.model)
             fresh.threshold = current.threshold
             self.switch(fresh)

@@ -161,7 +161,7 @@ class Requests:
         gate.set_triggers(asked.urls, replace(gate.limits, **limits))
 
     def _test_triggers(self) -> _Step:
-        self._outputs.gate.test_triggers(self._host.model.settings.label)
+        self._outputs.gate.test_triggers(self._host.model.labels[0])
         return partial(self._journal.add_entry, "test_trigger", "window", pylsl.local_clock())
 
     def _identify(self, identity: Identity) -> None:

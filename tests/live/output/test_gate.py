@@ -289,3 +289,11 @@ def test_a_recording_begun_in_mid_run_and_in_a_blanking_replays_exactly(cli, mod
     assert len(find_part(second).events()) > 2
     for session in (first, second):
         assert_detect_repeats(cli, session, tmp_path / f"{session.name}-again")
+
+
+def test_a_users_decider_is_not_started_again_for_a_recording(tmp_path):
+    with fed_run(None, SlowToSee()) as live:
+        live.feed(6)
+        live.ask(messages.StartRecording(str(tmp_path), []))
+        live.feed(6)
+    assert (len(live.emitted), find_part(tmp_path).info.from_start) == (1, False)
