@@ -127,6 +127,7 @@ class Started:
     default_threshold: float  # the calibrated one, or the level in the settings
     excluded: list[str]
     features: list[str]  # a model's, strongest first
+    hold: float = 0.0  # seconds for which its movement is held, if it marks the release
 
     @classmethod
     def of(cls, pipeline: "Pipeline", stream: str, simulated: bool) -> Self:
@@ -156,6 +157,7 @@ class Started:
             summary=model.summary.splitlines(),
             model_path=model.path,
             features=list(pipeline.decider.features),
+            hold=model.hold,
             excluded=[names[index] for index in excluded],
         )
 

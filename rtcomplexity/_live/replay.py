@@ -260,6 +260,10 @@ class _SubjectPlayer(Player):
         for report in self._cues.collect():
             if isinstance(report, messages.Signal):
                 self._heard_until = (report.start + len(report.samples)) / SFREQ
+            elif isinstance(report, messages.Started):
+                self._subject.hold = report.hold
+            elif isinstance(report, messages.DetectorChanged):
+                self._subject.hold = report.started.hold
             elif isinstance(report, messages.Incoming):
                 label = report.label.partition("/")[0]  # every class is the same movement here
                 self._self_paced = _MOVES_FREELY.get(label, self._self_paced)

@@ -34,13 +34,12 @@ class SimulatedSubject:
     """
 
     def __init__(self, sfreq: float = 250.0, seed: int = 0, hold: float = 0.0) -> None:
-        """With a `hold`, each movement lasts so many seconds, and the pauses stay as they are."""
-        self.movement_seconds = hold or _MOVEMENT_SECONDS
         n_eeg = len(_PLACES)
         self.layout = Layout(
             sfreq, (*_PLACES, "EMG"), ("eeg",) * n_eeg + ("emg",), ("microvolts",) * (n_eeg + 1)
         )
         self.onsets: list[float] = []
+        self.hold = hold  # if set, each movement lasts so long, and the pauses stay as they are
         self._seed = seed
         self._pace = np.random.default_rng([seed, 0])
         self._offsets = np.random.default_rng([seed, 1]).uniform(-5000, 5000, (n_eeg, 1))
@@ -51,6 +50,10 @@ class SimulatedSubject:
         self._blocks: dict[int, Floats] = {}
         mixing = np.array([_spread(place, 1.1) for place in _PLACES.values()])
         self._mixing = mixing / np.linalg.norm(mixing, axis=1, keepdims=True)
+
+    @property
+    def movement_seconds(self) -> float:
+        return self.hold or _MOVEMENT_SECONDS
 
     def move_freely(self, until: float) -> list[float]:
         """Add self-paced movements that begin before `until`, and return their onsets."""
