@@ -27,6 +27,7 @@ from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.truth import Truth
 from rtcomplexity._models.loading import fitted_to, following
+from rtcomplexity._models.matching import Rule
 from rtcomplexity._recordings.session.files import LogEntry
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._signal.conditioning import Conditioned
@@ -229,6 +230,7 @@ class DetectorHost:
             source = source._replace(layout=with_emg(source.layout, emg)[0])
         model = fitted_to(model, source.layout)
         pipeline, started = self._prepare(source, model, keeps_threshold=True)
+        self.truth.rule = Rule.of(model.hold)
         self.truth.begin(source.layout)
         self.model, self.naming = model, naming
         if self.detector:
@@ -300,6 +302,7 @@ class DetectorHost:
             pipeline, started = self._prepare(detector.source, model, keeps_threshold)
             self._outputs.gate.report(Cause.DETECTOR_CHANGED)
             detector.switch(pipeline)
+            self.truth.rule = Rule.of(model.hold)
             self.truth.restart_tally()
             _describe(pipeline, started)
             self._outputs.watchers.post(DetectorChanged(detector.pipelines.time, started))

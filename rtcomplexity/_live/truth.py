@@ -16,7 +16,7 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._live.emg import EmgMonitor
 from rtcomplexity._live.input.further import FurtherInlets, Piece
 from rtcomplexity._live.messages import ChooseTruth, EmgEnvelope, Incoming, Report, Tally, TrueOnset
-from rtcomplexity._models.matching import EMISSION_RULE, match
+from rtcomplexity._models.matching import EMISSION_RULE, Rule, match
 from rtcomplexity._offline.onsets import label_key
 from rtcomplexity._recordings.labelled import SAME_MOVEMENT
 from rtcomplexity._recordings.session.xdf_writer import Source
@@ -34,7 +34,8 @@ _N_OFFSETS = 9  # between two streams' times, of which the median takes out the 
 class RunningTally:
     """A marker or a movement counts once its partner has come, or can no longer come."""
 
-    def __init__(self) -> None:
+    def __init__(self, rule: Rule = EMISSION_RULE) -> None:
+        self._rule = rule
         self._markers: list[float] = []
         self._onsets: list[float] = []
         self._latencies: list[float] = []
@@ -55,11 +56,11 @@ class RunningTally:
 
     def count(self) -> Tally:
         self._forget(self._now - _MEMORY)
-        is_hit, latencies = match(self._markers, self._onsets)
+        is_hit, latencies = match(self._markers, self._onsets, self._rule)
         markers, onsets = np.array(self._markers), np.array(self._onsets)
-        overdue = markers < self._now - EMISSION_RULE.before - _ONSET_DELAY
+        overdue = markers < self._now - self._rule.before - _ONSET_DELAY
         n_false = self._n_false + int(np.count_nonzero(overdue & ~is_hit))
-        missed = np.isnan(latencies) & (onsets < self._now - EMISSION_RULE.after)
+        missed = np.isnan(latencies) & (onsets < self._now - self._rule.after)
         hits = self._latencies + latencies[~np.isnan(latencies)].tolist()
         return Tally(
             n_hits=len(hits),
@@ -72,13 +73,13 @@ class RunningTally:
     def _forget(self, until: float) -> None:
         """Count the oldest for good. The rule pairs in order, so the rest is not affected."""
         while self._onsets and self._onsets[0] < until:
-            is_hit, (latency,) = match(self._markers, [self._onsets.pop(0)])
+            is_hit, (latency,) = match(self._markers, [self._onsets.pop(0)], self._rule)
             if math.isnan(latency):
                 self._n_misses += 1
             else:
                 del self._markers[int(is_hit.argmax())]
                 insort(self._latencies, float(latency))
-        n_false = bisect_left(self._markers, until - EMISSION_RULE.before)
+        n_false = bisect_left(self._markers, until - self._rule.before)
         self._n_false += n_false
         del self._markers[:n_false]
 
@@ -153,6 +154,7 @@ class Truth:
         self, post: Callable[[Report], None], choice: ChooseTruth, inlets: FurtherInlets
     ) -> None:
         self.choice = choice
+        self.rule = EMISSION_RULE  # by which the next tally counts
         self._post, self._inlets = post, inlets
         self._layout: Layout | None = None
         self._own: EmgMonitor | None = None  # of a channel in the EEG's stream
@@ -193,7 +195,7 @@ class Truth:
         self.restart_tally()
 
     def restart_tally(self) -> None:
-        self._running = RunningTally()
+        self._running = RunningTally(self.rule)
         self._last_onset = self._tally_due = -math.inf
 
     def add_samples(self, samples: Floats, position: int) -> None:

@@ -5,7 +5,7 @@ from rtcomplexity._core.errors import InputError
 from rtcomplexity._live.input.further import FurtherInlets
 from rtcomplexity._live.messages import ChooseTruth, Incoming, Tally, TrueOnset
 from rtcomplexity._live.truth import RunningTally, Truth
-from rtcomplexity._models.matching import match
+from rtcomplexity._models.matching import Rule, match
 from rtcomplexity._recordings.simulation.subject import simulate
 
 
@@ -35,6 +35,16 @@ def test_nothing_is_counted_while_its_partner_may_still_come():
     assert run_until(tally, 13, 20.5, markers=[20.5]) == (1, 1, 1)
     assert run_until(tally, 20.5, 30.25, markers=[21]) == (1, 1, 2)
     assert tally.count() == Tally(1, 1, 2, false_per_minute=4, latency=0.5)
+
+
+def test_a_hold_is_tallied_at_its_release():
+    tally = RunningTally(Rule.of(4))
+    tally.add_onset(10)
+    assert run_until(tally, 0, 15, markers=[11]) == (0, 0, 1)
+    assert run_until(tally, 15, 18, markers=[16]) == (1, 0, 1)
+    tally.add_onset(20)
+    assert run_until(tally, 18, 27.5) == (1, 0, 1)
+    assert run_until(tally, 27.5, 120) == (1, 1, 1)
 
 
 def test_an_onset_that_arrives_late_turns_a_false_marker_into_a_hit():
