@@ -65,7 +65,11 @@ def say_each_once() -> None:
 
 
 def advise(model: "Model") -> None:
-    """Say in one line what to expect of the detector."""
+    """Say in a line or two what to expect of the detector."""
+    from rtcomplexity._detection.model import describe_hold
+
+    for line in describe_hold(model.hold):
+        logger.info("%s", line)
     if not model.is_dip_test:
         for line in model.summary.splitlines()[:1]:
             logger.info("%s", line)

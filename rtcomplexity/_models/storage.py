@@ -17,13 +17,13 @@ from rtcomplexity._models.slow import Projection
 from rtcomplexity._models.thresholds import Allowance
 
 MAX_MODEL_CHANNELS = 64
+MAX_LAGS = 400  # hops that a model remembers: enough for the longest hold
 
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Vector = tuple[Number, ...]
 Matrix = tuple[Vector, ...]
-Delays = Annotated[
-    tuple[Annotated[float, Field(ge=0, le=MAX_HOLD_SECONDS + 4)], ...], Field(min_length=1)
-]
+Delay = Annotated[float, Field(ge=0, le=MAX_HOLD_SECONDS + 4)]
+Delays = Annotated[tuple[Delay, ...], Field(min_length=1)]
 
 # The keys that are a `Model`'s own fields, and those that are its method's.
 _OF_MODEL = ("beats_chance", "fingerprints", "person", "date", "movement", "cued", "budget")

@@ -114,7 +114,7 @@ def trace_figure(item: DetectorRun, traces: Traces, rule: Rule) -> Figure:
     for times, style, colour, label in (
         (item.emitted[is_hit], "v", GREEN, "Hit"),
         (item.emitted[~is_hit], "X", VERMILION, "False marker"),
-        (onsets[np.isnan(latencies)], "o", GREY, "Missed"),
+        (onsets[np.isnan(latencies)] + rule.hold, "o", GREY, "Missed"),
     ):
         strip.plot(times, np.zeros_like(times), style, color=colour, label=label)
     strip.set_axis_off()
