@@ -236,9 +236,19 @@ class Pipeline:
         return HopResult(sample, values, marker, event, reading, n_filled, decision.contributions)
 
 
-def hops_of(layout: Layout, model: Model, pieces: Iterable[Floats]) -> Iterator[list[Hop]]:
-    """Yield the hops of each piece of a signal, as a `Pipeline` would give them to the model."""
+def hops_of(
+    layout: Layout,
+    model: Model,
+    pieces: Iterable[Floats],
+    blanked: Iterable[tuple[float, float]] = (),
+) -> Iterator[list[Hop]]:
+    """Yield the hops of each piece of a signal, as a `Pipeline` would give them to the model.
+
+    `blanked` has the start and the end, in seconds, of each stretch to ignore.
+    """
     stream = HopStream(layout, model)
+    for start, stop in blanked:
+        stream.conditioner.blank(round(start * layout.sfreq), round(stop * layout.sfreq))
     reader = WindowReader(stream.montage, model.settings) if model.method.reads_traces else None
     for piece in pieces:
         conditioned = stream.condition(piece)

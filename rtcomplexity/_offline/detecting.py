@@ -20,7 +20,6 @@ from rtcomplexity._detection.settings import Config, load_settings
 from rtcomplexity._models.loading import ModelArgument, choose_model, fitted_to
 from rtcomplexity._recordings.reading import live_record, open_parts, open_recording
 from rtcomplexity._recordings.recording import Recording
-from rtcomplexity._recordings.session.files import LOG, LogEntry
 from rtcomplexity._recordings.session.reader import SavedDetector, SessionPart
 from rtcomplexity._signal.conditioning import Conditioned
 
@@ -107,23 +106,13 @@ class OfflineRun:
             *((time, partial(switch, model)) for time, model in self.models[1:]),
             *((time, partial(set_threshold, value)) for time, value in self.thresholds),
             *(
-                (entry.time, partial(detectors.blank, round(entry.duration * layout.sfreq)))
-                for entry in self._blankings()
+                (start, partial(detectors.blank, round((stop - start) * layout.sfreq)))
+                for start, stop in self.recording.blanked
             ),
         ]
         # The sort is stable, so a new detector comes before the threshold that it was given.
         placed = ((round(time * layout.sfreq), change) for time, change in timed)
         return sorted(placed, key=lambda change: change[0])
-
-    def _blankings(self) -> list[LogEntry]:
-        try:
-            log = self.session.log() if self.session else []
-        except InputError:
-            if self.saved_detectors:
-                raise
-            logger.warning("The session's %s cannot be read, so nothing is blanked.", LOG)
-            return []
-        return [entry for entry in log if entry.entry == "blanked"]
 
 
 def _saved_model(saved: SavedDetector, pair: Sequence[str] | None) -> Model:

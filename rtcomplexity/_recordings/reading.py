@@ -88,8 +88,10 @@ def open_recording(
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     is_session = path.name == RECORDING and path.with_name(SESSION).is_file()
     with suppress(InputError):  # the samples are of use without the session's notes
-        if is_session and (part := find_part(path)):
-            recording = replace(recording, date=part.started, subject=part.info.subject)
+        if part := find_part(path) if is_session else exported_part(path, recording):
+            recording = replace(recording, blanked=_blanked(part))
+            if is_session:
+                recording = replace(recording, date=part.started, subject=part.info.subject)
     return _finished(recording, sfreq, labels, events, types, is_session=is_session)
 
 
@@ -250,6 +252,15 @@ def _finished(
     return replace(recording, annotations=tuple(annotations))
 
 
+def _blanked(part: SessionPart) -> tuple[tuple[float, float], ...]:
+    try:
+        log = part.log()
+    except InputError:
+        logger.warning(f"The log of {part.folder} cannot be read, so nothing is blanked.")
+        return ()
+    return tuple((e.time, e.time + e.duration) for e in log if e.entry == "blanked")
+
+
 def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
     """Apply the user's rate. Annotations stay with their samples."""
     if not sfreq or sfreq == recording.layout.sfreq:
@@ -261,6 +272,7 @@ def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
     return replace(
         recording,
         layout=replace(recording.layout, sfreq=sfreq),
+        blanked=tuple((start * stretch, stop * stretch) for start, stop in recording.blanked),
         annotations=tuple(
             replace(a, onset=a.onset * stretch, duration=a.duration * stretch)
             for a in recording.annotations

@@ -69,6 +69,7 @@ class Recording:
     date: datetime | None = None
     subject: str = ""
     pauses: tuple[tuple[float, float], ...] = ()
+    blanked: tuple[tuple[float, float], ...] = ()  # from when to when a stimulus was ignored live
     further: tuple["FurtherSignal", ...] = ()  # the other signal streams of an XDF file
 
     @property

@@ -194,6 +194,11 @@ def joined(
         n_times=n_times,
         read=read,
         annotations=tuple(annotations),
+        blanked=tuple(
+            (start + first / sfreq, stop + first / sfreq)
+            for recording, first in zip(recordings, starts, strict=True)
+            for start, stop in recording.blanked
+        ),
         further=tuple(
             signal.shifted(first / sfreq)
             for recording, first in zip(recordings, starts, strict=True)
