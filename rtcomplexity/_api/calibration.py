@@ -40,6 +40,7 @@ def calibrate(
     classes: Mapping[str, Names] | None = None,
     start_from: ModelArgument = None,
     cued: bool = False,
+    onsets_within: float | None = None,
     hold: float = 0.0,
     false_per_minute: float = USUAL_BUDGET,
     max_latency: float | None = None,
@@ -78,6 +79,9 @@ def calibrate(
         movements, the fit starts from what that model has learnt, so fewer of them are needed.
     cued : bool
         Whether the onsets are cues. The model then keeps to what self-paced movement also shows.
+    onsets_within : float
+        The seconds, up to 2, by which the onsets may be off, as those of a helper's key or a
+        countdown are. Calibration then finds each movement's own time.
     hold : float
         The seconds, from 2 to 10, for which each movement is held. The model then marks its
         release, about 2 s late and with few false markers, which suits a switch and not a stimulus.
@@ -126,6 +130,7 @@ def calibrate(
         names(channels),
         cued=cued,
         hold=hold,
+        onsets_within=onsets_within or 0.0,
         start_from=start,
         estimator=estimator,
         inputs=inputs,
@@ -158,6 +163,7 @@ def evaluate(
     cross_validate: bool = False,
     start_from: ModelArgument = None,
     cued: bool = False,
+    onsets_within: float | None = None,
     false_per_minute: float | None = None,
     max_latency: float | None = None,
     channels: Names | None = None,
@@ -201,7 +207,7 @@ def evaluate(
         The settings of the test to score: a preset, a TOML file or its content.
     cross_validate : bool
         Score calibration itself, holding out whole recordings, or blocks of a single one.
-    start_from, cued, false_per_minute, max_latency, channels
+    start_from, cued, onsets_within, false_per_minute, max_latency, channels
         As for `calibrate`. They need `cross_validate`.
     estimator, inputs, band, window, decider
         The same.
@@ -223,6 +229,7 @@ def evaluate(
     steering = {
         "from": start_from,
         "cued": cued or None,
+        "onsets_within": onsets_within,
         "false_per_minute": false_per_minute,
         "max_latency": max_latency,
         "channels": names(channels) or None,

@@ -131,6 +131,13 @@ cued = click.option(
     is_flag=True,
     help="The onsets are cues. Keep to what a self-paced movement also shows.",
 )
+onsets_within = click.option(
+    "--onsets-within",
+    type=POSITIVE,
+    metavar="S",
+    help="The onsets may be off by S seconds, as those of a helper's key or a countdown are. Each "
+    "movement's own time is then found.",
+)
 hold = click.option(
     "--hold",
     type=POSITIVE,

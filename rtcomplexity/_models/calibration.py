@@ -16,7 +16,7 @@ from rtcomplexity._detection.bad_channels import ChannelTracker
 from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._detection.pipeline import HopStream, hops_of
-from rtcomplexity._detection.training import GAP, Piece, Replayed, Training
+from rtcomplexity._detection.training import GAP, Piece, Replayed, Span, Training
 from rtcomplexity._models.features import N_BANDS, STEP
 from rtcomplexity._models.matching import EMISSION_RULE, Rule
 
@@ -28,6 +28,7 @@ _USUAL_LATENCY = 1.8
 _SPARE = 0.2
 _SHORTEST_HOLD = 2.0  # seconds; sooner, the rhythms have hardly fallen before they rebound
 _REBOUND = 2.64  # seconds after a release by which the rhythms have shown theirs
+_ROUGHEST_ONSETS = 2.0  # seconds; a wider search would reach the next movement
 HOLD_BUDGET = 0.5  # a switch can wait for better evidence, and is mostly idle
 
 
@@ -47,6 +48,7 @@ class CalibrationOptions:
     channels: tuple[str, ...] = ()
     cued: bool = False  # the onsets are cues, so the brain's response to them must not be learnt
     hold: float = 0.0
+    onsets_within: float = 0.0
     with_allowance: bool = True  # without it, the threshold that holds at rest holds throughout
     start_from: Model | None = None
     person: str = ""
@@ -73,6 +75,8 @@ class CalibrationOptions:
             object.__setattr__(self, "hold", self.start_from.hold)
         if self.hold:
             self._check_hold()
+        if self.onsets_within:
+            self._check_onsets_within()
         if not 0 < self.budget <= 20:
             raise InputError(
                 f"--false-per-minute must be above 0 and at most 20, not {self.budget:g}."
@@ -83,6 +87,18 @@ class CalibrationOptions:
             logger.warning(
                 f"A model decides at most {LONGEST_LATENCY:g} s after an onset, so that is used "
                 f"in place of {self.max_latency:g} s."
+            )
+
+    def _check_onsets_within(self) -> None:
+        if not 0 < self.onsets_within <= _ROUGHEST_ONSETS:
+            raise InputError(
+                f"--onsets-within must be above 0 and at most {_ROUGHEST_ONSETS:g} s, not "
+                f"{self.onsets_within:g}. Mark the movements more closely."
+            )
+        if not (self.estimator is None and self.decider is None):
+            raise InputError(
+                "Only our own model can find the movements' times. Leave out --onsets-within, or "
+                "--estimator and --decider."
             )
 
     def _check_hold(self) -> None:
@@ -108,6 +124,10 @@ class CalibrationOptions:
         if self.hold:
             return self.hold + _REBOUND
         return min(self.max_latency or _USUAL_LATENCY, LONGEST_LATENCY)
+
+    def time_to_spare(self, training: Training[Any]) -> float:
+        """Return how freely a marker may come early, from 0 to 1. A class takes time to show."""
+        return min(1.0, self.latency / LONGEST_LATENCY) if any(training.classes) else 1.0
 
     @property
     def delays(self) -> Ints:
@@ -152,6 +172,7 @@ class Signal(NamedTuple):
     onsets: Floats
     classes: Sequence[str]
     controls: Floats
+    blanked: Sequence[Span] = ()  # the stretches that hold a stimulus artefact
 
 
 def gather(
@@ -172,7 +193,9 @@ def gather(
         for source, (signal, start) in enumerate(zip(signals, firsts, strict=True)):
             tracker = ChannelTracker(method.tracking, len(method.ch_names))
             first_time = (HopStream(signal.layout, model).n_first_hop - 1) / signal.layout.sfreq
-            for hops in filter(None, hops_of(signal.layout, model, signal.pieces())):
+            for hops in filter(
+                None, hops_of(signal.layout, model, signal.pieces(), signal.blanked)
+            ):
                 rows, usable = slice(start, start := start + len(hops)), tracker.push(hops)
                 times[rows] = [hop.time for hop in hops]
                 is_reported[rows] = times[rows] >= first_time

@@ -70,7 +70,7 @@ _TINY = 1e-200
 
 # A calibration keeps hours of tangent vectors, in a byte an entry. No entry exceeds 1.2 in size,
 # and the rounding adds less than a thousandth to their variance.
-_MISSING, _LARGEST = -128, 127
+MISSING, _LARGEST = -128, 127
 _QUANTUM = 1.2 / _LARGEST
 
 
@@ -83,13 +83,18 @@ class Frames:
     band: Ints  # (n_hops,): whose turn it is
     profile: Profile = field(default_factory=dict)  # of a whole calibration's signal
 
+    @property
+    def quantum(self) -> float:
+        """The value of 1 in `packed_rhythms`."""
+        return _QUANTUM if self.packed_rhythms.dtype == np.int8 else 1.0
+
     def rhythms(self, hops: Ints | slice, missing: float = np.nan) -> Floats:
         """Return the tangent vector of each hop's band, shape (..., n_entries)."""
         packed = self.packed_rhythms[hops]
         if packed.dtype != np.int8:
             return packed if math.isnan(missing) else np.nan_to_num(packed, nan=missing)
         vectors = packed * _QUANTUM
-        np.putmask(vectors, packed == _MISSING, missing)
+        np.putmask(vectors, packed == MISSING, missing)
         return vectors
 
 
@@ -137,7 +142,7 @@ class FeatureStream:
 def measure_frames(pieces: Iterable[Piece], n_hops: int, n_channels: int) -> Frames:
     """Return the frames of a whole calibration, at no more precision than a fit needs."""
     slow = np.full((n_hops, n_channels), np.nan, np.float32)
-    packed = np.full((n_hops, n_entries(n_channels)), _MISSING, np.int8)
+    packed = np.full((n_hops, n_entries(n_channels)), MISSING, np.int8)
     band = np.zeros(n_hops, np.int64)
     readings: dict[int, list[dict[str, float]]] = {}
     for source, rows, hops in pieces:
@@ -148,7 +153,7 @@ def measure_frames(pieces: Iterable[Piece], n_hops: int, n_channels: int) -> Fra
             own = slice(start, start := start + len(frames.band))
             quanta = np.rint(frames.packed_rhythms * (1 / _QUANTUM)).clip(-_LARGEST, _LARGEST)
             slow[own], band[own] = frames.slow, frames.band
-            packed[own] = np.where(np.isnan(quanta), _MISSING, quanta)
+            packed[own] = np.where(np.isnan(quanta), MISSING, quanta)
             readings[source] += [reading] if reading else []
     return Frames(slow, packed, band, profile_of(list(readings.values())))
 

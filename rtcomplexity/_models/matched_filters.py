@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -15,12 +16,14 @@ from pydantic import Field, model_validator
 
 from rtcomplexity._core.arrays import Bools, Floats, Ints
 from rtcomplexity._core.errors import listing
+from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection.bad_channels import Tracking
 from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.firing import Firing
 from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._detection.training import Piece, Replayed, Training
 from rtcomplexity._models import storage
+from rtcomplexity._models.alignment import aligned
 from rtcomplexity._models.calibration import CalibrationOptions, apart_from, blocks, evenly
 from rtcomplexity._models.classes import Classes, fit_classes
 from rtcomplexity._models.features import (
@@ -67,7 +70,7 @@ KINDS = {
     "slow": Kind("slow potential", fit_slow, 1.0, follows_cues=True),
     "rhythms": Kind("μ and β rhythms", fit_rhythms, 0.95, follows_cues=False),
 }
-_ALLOWANCE = "recent activity"
+_LEAD, _ALLOWANCE = "lead of its class", "recent activity"
 _MOST_LAGS = 400  # enough for the longest hold
 
 
@@ -118,7 +121,9 @@ class MatchedFilters(Method):
 
     def start(self, ch_names: Sequence[str]) -> None:
         titles = [KINDS[kind].title for kind in self.filters]
-        self.features = (*titles, *[_ALLOWANCE] * bool(self.allowance.size))
+        has_lead = bool(self.classes and self.classes.lead_weight)
+        self._parts_shown = [*[True] * len(titles), has_lead, bool(self.allowance.size)]
+        self.features = tuple(compress((*titles, _LEAD, _ALLOWANCE), self._parts_shown))
         self._stream = FeatureStream(len(ch_names))
         self._watch = ResemblanceWatch(self.profile, self.threshold)
         self._granted, self._series = AllowanceStream(self.allowance, HOP), History(self._n_lags)
@@ -139,6 +144,8 @@ class MatchedFilters(Method):
     def calibrate(self, training: Training[Frames]) -> "MatchedFilters":
         """Fit to the clean hops. All that follows the filters is set on held-out blocks of them."""
         options, kinds = self.options, _allowed_kinds(self.options)
+        if options.onsets_within:
+            training = aligned(training, options.onsets_within, self._search)
         mixed, mixtures, gains = _mix(training, _held_out_matches(training, options), options)
         rows = _choose_delays(training, mixed, options)
         shares = np.maximum(gains[rows].sum(axis=0), 0)
@@ -150,12 +157,12 @@ class MatchedFilters(Method):
         by_kind = dict(zip(kinds, shares if shares.any() else 1 / len(kinds) + shares, strict=True))
         threshold, allowance = choose_threshold(
             training,
-            mixed[:, rows].astype(np.float64),
+            mixed[:, rows] + _held_out_leads(training, options)[:, np.newaxis],
             self.firing,
             options,
             spread_at_rest=sum(share * KINDS[k].spread_at_rest for k, share in by_kind.items()),
             # A slow wave is as likely to come by chance among movements as at rest.
-            allowance_share=1 - by_kind.get("slow", 0.0),
+            allowance_share=(1 - by_kind.get("slow", 0.0)) * options.time_to_spare(training) ** 2,
         )
         return replace(
             self,
@@ -171,17 +178,15 @@ class MatchedFilters(Method):
 
     def replay(self, training: Training[Frames], wanted: Bools) -> Replayed:
         series, replayed = self._reduce(training.measured), Replayed.blank(len(wanted))
+        likeness = self.classes.patterns.apply(training.measured) if self.classes else series
         for own in training.recordings():
             hops = own.start + np.flatnonzero(training.can_decide[own])
             if wanted[hops].any():
-                by_delay = self._parts(series, hops).sum(axis=2)
-                matches = by_delay.max(axis=1)
+                matches, best = _best_delays(self._parts(series, hops))
+                replayed.labels[hops], leads = self._named(likeness, hops)
+                matches += leads
                 replayed.scores[hops] = matches + self.allowance.over(matches, HOP)
-                replayed.delays[hops] = np.take(self.delays, by_delay.argmax(axis=1))
-        if self.classes:
-            above = np.flatnonzero(replayed.scores > self.threshold)
-            likeness = self.classes.patterns.apply(training.measured)
-            replayed.labels[above] = self.classes.names_at(likeness, above)
+                replayed.delays[hops] = np.take(self.delays, best)
         return replayed
 
     def prior(self, kind: str, ch_names: Sequence[str]) -> Floats | None:
@@ -209,10 +214,8 @@ class MatchedFilters(Method):
         }
         classes = None
         if self.classes:
-            names, patterns, biases, n_lags = self.classes
-            classes = storage.as_lists(
-                **patterns._asdict(), names=names, biases=biases, n_lags=n_lags
-            )
+            fields = self.classes._asdict()
+            classes = storage.as_lists(**fields.pop("patterns")._asdict(), **fields)
         return StoredMatchedFilters.of(
             model,
             delays=self.delays,
@@ -249,32 +252,63 @@ class MatchedFilters(Method):
         """Return what each kind adds to the match, shape (n_hops, n_delays, n_kinds)."""
         return self._taps.slide(series, hops).reshape(-1, len(self.delays), len(self.filters))
 
+    def _named(self, likeness: Floats, hops: Ints) -> tuple[Sequence[str | None], Floats]:
+        """Return the class at each hop, and what its lead adds to the score."""
+        if not self.classes:
+            return [None] * len(hops), np.zeros(len(hops))
+        best, leads = self.classes.judge(likeness, hops)
+        return [self.classes.names[index] for index in best.tolist()], leads
+
     def _decide(self, batch: Batch, hops: Ints) -> Iterator[Decision]:
         """Remember a batch's frames, and decide at some of them."""
         rows = hops + self._n_lags
-        labels: Sequence[str | None] = [None] * len(hops)
-        parts = self._parts(self._series.push(self._reduce(batch.frames)), rows)
+        likeness = series = self._series.push(self._reduce(batch.frames))
         if self.classes:
             likeness = self._likeness.push(self.classes.patterns.apply(batch.frames))
-            labels = self.classes.names_at(likeness, rows)
+        parts, (labels, leads) = self._parts(series, rows), self._named(likeness, rows)
+        matches, best = _best_delays(parts)
+        matches += leads
         if "slow" in self.filters:
             slow = list(self.filters).index("slow")
-            for match in parts[batch.ends_step[hops], -1, slow].tolist():
-                self._watch.follow_sign(match)
-        best = parts.sum(axis=2).argmax(axis=1)
-        parts = parts[np.arange(len(hops)), best]
-        granted = self._granted.push(parts.sum(axis=1))
+            for row, hop in enumerate(hops.tolist()):
+                if batch.ends_step[hop]:
+                    self._watch.follow_sign(parts.item(row, -1, slow))
+        columns = matches.tolist(), self._granted.push(matches), best.tolist(), labels
         return (
             Decision(
-                sum(own) + extra,
+                match + granted,
                 label,
                 self.delays[delay],
-                contributions=dict(zip(self.features, (*own, extra), strict=False)),
+                0,
+                self._contributions(*parts[row, delay].tolist(), leads.item(row), granted),
             )
-            for own, extra, label, delay in zip(
-                parts.tolist(), granted, labels, best.tolist(), strict=True
-            )
+            for row, (match, granted, delay, label) in enumerate(zip(*columns, strict=True))
         )
+
+    def _contributions(self, *parts: float) -> dict[str, float]:
+        return dict(zip(self.features, compress(parts, self._parts_shown), strict=True))
+
+    def _search(self, training: Training[Frames]) -> tuple[Floats, float]:
+        """Return each hop's held-out match for an onset there, and the slow potential's share."""
+        options, kinds = self.options, _allowed_kinds(self.options)
+        mixed, _, gains = _mix(training, _held_out_matches(training, options), options)
+        shares = dict(zip(kinds, np.maximum(gains[-1], 0).tolist(), strict=True))
+        slow_share = shares.get("slow", 0.0) / max(sum(shares.values()), 1e-12)
+        return np.roll(mixed[:, -1], -HOPS_A_STEP * options.delays[-1]), slow_share
+
+
+@kernel
+def _best_delays(parts: Floats) -> tuple[Floats, Ints]:
+    """Take what `_parts` returns. Return each hop's best match, and the index of its delay."""
+    matches, best = np.empty(len(parts)), np.empty(len(parts), np.int64)
+    for hop in range(len(parts)):
+        for delay in range(parts.shape[1]):
+            match = 0.0
+            for part in parts[hop, delay]:
+                match += part
+            if delay == 0 or match > matches[hop]:
+                matches[hop], best[hop] = match, delay
+    return matches, best
 
 
 def calibration_profile(frames: Frames, reads_slow: bool) -> Profile:
@@ -302,6 +336,17 @@ def _held_out_matches(
             series[~training.is_clean] = 0.0
             matches[hops, :, index] = Taps.of(matched.weights).slide(series, hops)
     return matches
+
+
+def _held_out_leads(training: Training[Frames], options: CalibrationOptions) -> Floats:
+    """Return what the classes, if there are any, add to each block's matches."""
+    leads = np.zeros(len(training.times))
+    for block in blocks(training, training.is_clean) if any(training.classes) else ():
+        if classes := fit_classes(apart_from(training, block, options.look_back), options.delays):
+            likeness = classes.patterns.apply(training.measured) * training.is_clean[:, np.newaxis]
+            hops = np.flatnonzero(block & training.can_decide)
+            leads[hops] = classes.judge(likeness, hops)[1]
+    return leads
 
 
 def _fit_filters(
@@ -394,9 +439,12 @@ class _StoredClasses(storage.StoredPatterns):
     names: tuple[Annotated[str, Field(min_length=1)], ...]
     biases: storage.Vector
     n_lags: int = Field(ge=1, le=_MOST_LAGS)
+    lead_weight: storage.Number = 0.0
+    mean_lead: storage.Number = 0.0
 
     def classes(self) -> Classes:
-        return Classes(self.names, self.spatial(), np.array(self.biases), self.n_lags)
+        lead = self.lead_weight, self.mean_lead
+        return Classes(self.names, self.spatial(), np.array(self.biases), self.n_lags, *lead)
 
 
 class StoredMatchedFilters(storage.StoredPersonal):

@@ -6,16 +6,18 @@ much the same in everyone, a fall that lasts, so the person's own course only re
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtcomplexity._core.arrays import Floats, Ints
+from rtcomplexity._core.jit import vector_kernel
 from rtcomplexity._detection.training import Span, Training
 from rtcomplexity._models import templates
 from rtcomplexity._models.calibration import CalibrationOptions, evenly
 from rtcomplexity._models.covariance import as_matrices, as_vectors, of_eigenvalues
-from rtcomplexity._models.features import HOP, HOPS_A_STEP, N_BANDS, STEP, Frames
+from rtcomplexity._models.features import HOP, HOPS_A_STEP, MISSING, N_BANDS, STEP, Frames
 from rtcomplexity._models.slow import LEAST_SHARE_LEFT
 from rtcomplexity._models.templates import LEAD_STEPS, LEAST_COVERAGE
 
@@ -52,8 +54,6 @@ _SETTINGS = RhythmFitSettings()
 NO_LIMITS = np.full(N_BANDS, 1e9)
 # Spreading a step's weight so gives every hop, and so every band, the same say.
 _SPREAD = np.convolve(np.ones(HOPS_A_STEP), np.ones(N_BANDS))
-# So many hops' vectors fit in the processor's cache.
-_HOPS_A_PIECE = 250
 
 
 class Patterns(NamedTuple):
@@ -65,12 +65,7 @@ class Patterns(NamedTuple):
 
     def apply(self, frames: Frames) -> Floats:
         """Return each hop's likeness in its own band, shape (n_hops, n_patterns)."""
-        likeness = np.empty((len(frames.band), self.patterns.shape[1]))
-        for start in range(0, len(likeness), _HOPS_A_PIECE):
-            hops = slice(start, start + _HOPS_A_PIECE)
-            likeness[hops] = self._likeness(frames.rhythms(hops), frames.band[hops])
-        limits = self.limits[frames.band, np.newaxis]
-        return limits * np.tanh(likeness / limits)
+        return _likeness(frames.packed_rhythms, frames.quantum, frames.band, *self)
 
     def prior(self, weights: Floats, selection: Floats) -> Floats:
         """Return the pattern on other channels. `selection` maps the present ones to them."""
@@ -79,17 +74,28 @@ class Patterns(NamedTuple):
     def energy_by_channel(self, weights: Floats) -> Floats:
         return (as_matrices(self.patterns) ** 2).sum(axis=(0, 1, 2))
 
-    def _likeness(self, vectors: Floats, bands: Ints) -> Floats:
-        changes, patterns = (vectors - self.mean[bands])[:, np.newaxis], self.patterns[bands]
-        likeness = np.vecdot(patterns, changes)
-        if len(holed := np.isnan(likeness[:, 0]).nonzero()[0]):
-            # A missing entry counts as usual, and the rest are scaled up to keep the spread.
-            changes, patterns = changes[holed], patterns[holed]
-            is_missing, energies = np.isnan(changes), patterns**2
-            share_left = 1 - (energies * is_missing).sum(axis=2) / (energies.sum(axis=2) + 1e-300)
-            known = np.vecdot(patterns, np.where(is_missing, 0.0, changes))
-            likeness[holed] = known / np.sqrt(np.maximum(share_left, LEAST_SHARE_LEFT))
-        return likeness
+
+@vector_kernel
+def _likeness(
+    packed: NDArray[Any],
+    quantum: float,
+    bands: Ints,
+    mean: Floats,
+    patterns: Floats,
+    limits: Floats,
+) -> Floats:
+    """A missing entry counts as usual, and the rest are scaled up to keep the spread."""
+    likeness = np.empty((len(bands), patterns.shape[1]))
+    for hop, band in enumerate(bands):
+        for k in range(patterns.shape[1]):
+            total, energy, lost = 0.0, 1e-300, 0.0
+            for i in range(packed.shape[1]):
+                weight, is_known = patterns[band, k, i], packed[hop, i] > MISSING  # NaN is not
+                total += weight * (quantum * packed[hop, i] - mean[band, i]) if is_known else 0.0
+                energy, lost = energy + weight**2, lost + (0.0 if is_known else weight**2)
+            total /= math.sqrt(max(1 - lost / energy, LEAST_SHARE_LEFT))
+            likeness[hop, k] = limits[band] * math.tanh(total / limits[band])
+    return likeness
 
 
 class EventMeans(NamedTuple):
@@ -161,7 +167,9 @@ def fit_rhythms(
     own = templates.matched_weights(
         all_bands[::HOPS_A_STEP], course, delays, _SETTINGS.temporal_shrinkage
     )
-    steps = [_unit(_usual_weights(delays, span)) for span in spans]
+    # The end of a rebound is a fall too, and brings a marker before any class shows.
+    weight_before = _SETTINGS.weight_before * options.time_to_spare(training)
+    steps = [_unit(_usual_weights(delays, span, weight_before)) for span in spans]
     weights = (1 - _SETTINGS.own_share) * np.tensordot(shares, steps, axes=1)
     weights += _SETTINGS.own_share * _unit(templates.by_hop(own, delays, _SPREAD))
     return spatial, weights, series
@@ -238,7 +246,7 @@ def _course(training: Training[Frames], series: Floats, delays: Ints) -> Floats:
     return gaussian_filter1d(epochs.sum(axis=0) / max(1, len(epochs)), 1.0, axis=0, mode="nearest")
 
 
-def _usual_weights(delays: Ints, span: Span) -> Floats:
+def _usual_weights(delays: Ints, span: Span, weight_before: float) -> Floats:
     """Return each hop's weight in the mean after the fall, less some of the mean before it.
 
     Both are whole turns of the bands, so that every band has the same say.
@@ -254,7 +262,7 @@ def _usual_weights(delays: Ints, span: Span) -> Floats:
         start = first + n_after + N_BANDS
         n_seen = round(delay / HOP) + HOPS_A_STEP * LEAD_STEPS + N_BANDS
         n_before = N_BANDS * min(_SETTINGS.turns_before, (n_seen - start) // N_BANDS)
-        weight = min(1, _SETTINGS.weight_before * math.sqrt(n_before / n_after))
+        weight = min(1, weight_before * math.sqrt(n_before / n_after))
         newest_first[start : start + n_before] = -weight / n_before
     return weights
 

@@ -4,18 +4,19 @@ The background is learnt from every hop, so it is well known. The movement's mea
 a few dozen examples, so it is the part that needs denoising.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Floats, Ints
+from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection.training import Span, Training
 from rtcomplexity._models import templates
 from rtcomplexity._models.calibration import CalibrationOptions, evenly
 from rtcomplexity._models.covariance import whitener
 from rtcomplexity._models.features import HOPS_A_STEP, N_BANDS, Frames
-from rtcomplexity._models.streaming import row_products
 
 # A series is scaled up for its missing channels as if at least this share of its power were left.
 LEAST_SHARE_LEFT = 0.6
@@ -50,12 +51,11 @@ class Projection(NamedTuple):
 
     def whiten(self, values: Floats) -> Floats:
         """Centre, whiten and damp rows (n_hops, n_features). A wholly missing one gives zeros."""
-        return self._whiten(values)[0]
+        return self._replace(components=np.eye(len(self.mean)))._project(values)[0]
 
     def project(self, values: Floats) -> Floats:
         """Return the components, shape (n_hops, n_components)."""
-        white, gaps = self._whiten(values)
-        series = row_products(white, self.components)
+        series, gaps = self._project(values)
         for rows, free in gaps:
             # Filling in shrinks a component, movement and all, so its spread is restored.
             lost = ((free.T @ self.components) ** 2).sum(axis=0)
@@ -71,18 +71,15 @@ class Projection(NamedTuple):
         """Each whitened channel stays closest to its electrode, so it counts for that one."""
         return self.components**2 @ (weights**2).sum(axis=(0, 1))
 
-    def _whiten(self, values: Floats) -> tuple[Floats, list[tuple[list[int], Floats]]]:
+    def _project(self, values: Floats) -> tuple[Floats, list[tuple[list[int], Floats]]]:
         """Give missing features their likeliest values, which make the white row shortest."""
-        centred, gaps = np.subtract(values, self.mean, order="C"), []
-        if np.count_nonzero(missing := np.isnan(centred)):
-            centred[missing], gaps = 0.0, self._gaps(missing)
-        white = row_products(centred, self.whitener)
+        values, damping = np.ascontiguousarray(values, np.float64), float(self.damping)
+        series, has_gaps = _components(values, self.mean, self.whitener, damping, self.components)
+        gaps = self._gaps(np.isnan(values)) if has_gaps else []
         for rows, free in gaps:
-            white[rows] -= row_products(row_products(white[rows], free), free.T)
-        # As under a Student's t distribution: a blink weighs no more than a large wave.
-        loudness = np.vecdot(white, white) * (self.damping / len(self.mean))
-        white /= np.sqrt(1 + loudness)[:, np.newaxis]
-        return white, gaps
+            rest = self.whitener - self.whitener @ free @ free.T
+            series[rows], _ = _components(values[rows], self.mean, rest, damping, self.components)
+        return series, gaps
 
     def _gaps(self, missing: Bools) -> list[tuple[list[int], Floats]]:
         """Return the rows that lack the same features, with the directions that are left free."""
@@ -93,6 +90,31 @@ class Projection(NamedTuple):
             (rows, np.linalg.qr(self.whitener[missing[rows[0]]].T).Q)
             for rows in rows_by_gap.values()
         ]
+
+
+@kernel
+def _components(
+    values: Floats, mean: Floats, whitener: Floats, damping: float, components: Floats
+) -> tuple[Floats, bool]:
+    """Missing features stand at their means. Also tell whether a row has only some of them."""
+    series, has_gaps = np.empty((len(values), components.shape[1])), False
+    centred, white = np.empty(len(mean)), np.empty(len(mean))
+    for row in range(len(values)):
+        n_missing, energy = 0, 0.0
+        for i in range(len(mean)):
+            is_missing = math.isnan(values[row, i])
+            centred[i] = 0.0 if is_missing else values[row, i] - mean[i]
+            n_missing += is_missing
+        has_gaps |= 0 < n_missing < len(mean)
+        np.dot(centred, whitener, white)
+        for value in white:
+            energy += value * value
+        # As under a Student's t distribution: a blink weighs no more than a large wave.
+        scale = 1 / math.sqrt(1 + damping * energy / len(mean))
+        for i in range(len(mean)):
+            white[i] *= scale
+        np.dot(white, components, series[row])
+    return series, has_gaps
 
 
 def fit_slow(
@@ -110,10 +132,7 @@ def fit_slow(
         no_weights = np.zeros((len(delays), templates.n_lags_for(delays), 1))
         return nothing, no_weights, np.zeros((len(slow), 1))
 
-    background = training.away_from_onsets(_SETTINGS.wave_spans)
-    sample = slow[evenly(background, _SETTINGS.hops_for_whitening)].astype(np.float64)
-    projection = _whitening(sample)
-    level = projection.whiten(sample).mean(axis=0)
+    projection, level, background = background_whitening(training)
 
     def epochs(hops: Ints) -> Floats:
         white = projection.whiten(slow[hops.ravel()]).reshape(*hops.shape, n_channels)
@@ -135,6 +154,15 @@ def fit_slow(
         quiet, wave @ components, delays, _SETTINGS.temporal_shrinkage
     )
     return projection, templates.by_hop(weights, delays, np.ones(1)), series
+
+
+def background_whitening(training: Training[Frames]) -> tuple[Projection, Floats, Bools]:
+    """Return what whitens the hops between the waves, their mean after it, and those hops."""
+    background = training.away_from_onsets(_SETTINGS.wave_spans)
+    hops = evenly(background, _SETTINGS.hops_for_whitening)
+    sample = training.measured.slow[hops].astype(np.float64)
+    projection = _whitening(sample)
+    return projection, projection.whiten(sample).mean(axis=0), background
 
 
 def _whitening(frames: Floats) -> Projection:

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtcomplexity._core.arrays import Floats, Ints
+from rtcomplexity._core.jit import kernel
 from rtcomplexity._detection.training import Training
 from rtcomplexity._models.covariance import shrunk
 from rtcomplexity._models.features import HOPS_A_STEP, N_BANDS
-from rtcomplexity._models.streaming import row_products
 
 # The steps that a template reaches back before the onset. With a frame's own window it is 2.5 s.
 LEAD_STEPS = 16
 # An event is left out unless this share of its hops is clean.
 LEAST_COVERAGE = 0.6
-# So many hops' taps fit in the processor's cache.
-_HOPS_A_PIECE = 250
 
 
 def n_lags_for(delays: Ints) -> int:
@@ -83,13 +81,19 @@ class Taps(NamedTuple):
         """Take weights of shape (n_outputs, n_lags, n_series), the oldest hop first."""
         n_outputs, n_lags, n_series = weights.shape
         flat = weights.reshape(n_outputs, -1)
-        used = np.flatnonzero(flat.any(axis=0))
+        used = np.flatnonzero(flat.any(axis=0)) if flat.any() else np.arange(1)
         return cls(used - (n_lags - 1) * n_series, np.ascontiguousarray(flat[:, used].T))
 
     def slide(self, series: Floats, hops: Ints) -> Floats:
         """Return each output at some rows of `series`, none within `n_lags` of its start."""
-        if len(hops) > _HOPS_A_PIECE:
-            pieces = np.array_split(hops, -(-len(hops) // _HOPS_A_PIECE))
-            return np.concatenate([self.slide(series, piece) for piece in pieces])
-        places = hops[:, np.newaxis] * series.shape[1] + self.offsets
-        return row_products(series.take(places), self.weights)
+        return _slide(series.reshape(-1), series.shape[1], hops, self.offsets, self.weights)
+
+
+@kernel
+def _slide(values: Floats, n_series: int, hops: Ints, offsets: Ints, weights: Floats) -> Floats:
+    outputs, tapped = np.empty((len(hops), weights.shape[1])), np.empty(len(offsets))
+    for row in range(len(hops)):
+        for tap in range(len(offsets)):
+            tapped[tap] = values[hops[row] * n_series + offsets[tap]]
+        np.dot(tapped, weights, outputs[row])
+    return outputs

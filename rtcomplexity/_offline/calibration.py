@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._detection.decider import Decider
 from rtcomplexity._detection.firing import Event
 from rtcomplexity._detection.model import Method, Model, describe_hold
@@ -126,6 +126,7 @@ def _from_rest(
     changes = {
         "--channels": options.channels,
         "--max-latency": options.max_latency,
+        "--onsets-within": options.onsets_within,
         "--hold": options.hold != start.hold,
     }
     if flag := next(filter(changes.get, changes), None):
@@ -172,7 +173,8 @@ def _new_method(options: CalibrationOptions) -> Method:
 
 def _as_signal(item: LabelledRecording) -> Signal:
     own = item.recording
-    return Signal(own.layout, own.pieces, own.duration, item.onsets, item.classes, item.controls)
+    events = item.onsets, item.classes, item.controls
+    return Signal(own.layout, own.pieces, own.duration, *events, own.blanked)
 
 
 def _validate(
@@ -221,6 +223,11 @@ def _summary(model: Model, expected: Evaluation, options: CalibrationOptions) ->
     elif any(shares.values()):
         carriers = (f"{title} {wording.percent(share)}" for title, share in shares.items())
         lines.append(f"The score is carried by: {', '.join(carriers)}.")
+    if options.onsets_within:
+        lines.append(
+            f"Each movement was sought within {options.onsets_within:g} s of its given onset. The "
+            "latency counts from those rough onsets, so it is off by as much as they are late."
+        )
     if options.start_from:
         lines.append(f"It was started from {options.start_from.title}.")
     facts = {"Person": model.person, "Recorded": model.date, "Movement": model.movement}
@@ -250,7 +257,8 @@ def _check_onsets(recordings: Sequence[LabelledRecording], options: CalibrationO
             f"of {options.hold:g} s and its rebound. Mark only the start of each, and leave 5 s or "
             "more after each release."
         )
-    if not options.cued and look_cued(recordings):
+    # A countdown keeps a fixed pace too, but has nothing sudden to respond to.
+    if not (options.cued or options.onsets_within) and look_cued(recordings):
         logger.warning(
             "The onsets look cued. The model will learn the brain's response to the cue, and "
             "will do worse without it than these figures say. If they are cues, add --cued."
@@ -258,6 +266,11 @@ def _check_onsets(recordings: Sequence[LabelledRecording], options: CalibrationO
 
 
 def _check_recordings(recordings: Sequence[LabelledRecording], settings: Settings) -> None:
+    if len(people := sorted({item.recording.subject for item in recordings} - {""})) > 1:
+        logger.warning(
+            f"These recordings name different people: {listing(people)}. A model is for one "
+            "person, and does worse when it is fitted to several. Give one person's recordings."
+        )
     seen: dict[str, int] = {}
     for index, item in enumerate(recordings):
         if (duration := item.recording.duration) < settings.window.length + 1:

@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 from support.subjects import cued_session
 
-from rtcomplexity import load_model
+from rtcomplexity import evaluate, load_model
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._models.calibration import CalibrationOptions
 from rtcomplexity._models.loading import choose_model
@@ -77,3 +77,10 @@ def test_waiting_longer_finds_faint_imagery_that_lasts():
         hit_rates.append(scored(model, later, options).score.hit_rate)
     assert "within 4 s" in model.summary
     assert hit_rates[1] > hit_rates[0] + 0.15
+
+
+def test_real_fists_are_told_from_feet(data_dir):
+    paths = sorted((data_dir / "fists-and-feet").glob("S042*.edf"))
+    result = evaluate(paths, classes={"fists": "T1", "feet": "T2"}, cross_validate=True, cued=True)
+    assert result.hit_rate >= 0.5
+    assert result.class_accuracy >= 0.85

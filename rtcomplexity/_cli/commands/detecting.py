@@ -135,6 +135,7 @@ def view_command(
 @options.classes
 @options.start_from
 @options.cued
+@options.onsets_within
 @options.hold
 @options.false_per_minute
 @options.max_latency
@@ -198,6 +199,7 @@ def calibrate_command(
 )
 @options.start_from
 @options.cued
+@options.onsets_within
 @options.false_per_minute
 @options.max_latency
 @options.channels
