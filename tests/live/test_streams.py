@@ -35,6 +35,19 @@ def test_a_marker_stream_that_goes_away_is_announced_and_followed_again(caplog):
     assert caplog.text.count("has gone") == 1
 
 
+def test_a_stream_with_a_channel_for_each_label_gives_whole_labels():
+    name, markers = unique_name(), []
+    info = pylsl.StreamInfo(name, "annotations", 2, 0, "float32", name)
+    info.set_channel_labels(["left", "right"])
+    outlet = pylsl.StreamOutlet(info)
+    inlets = MarkerInlets(Finder(), "nobody", lambda _stream, _stamp, texts: markers.append(texts))
+    inlets.wanted.add(name)
+    assert outlet.wait_for_consumers(PATIENCE)
+    outlet.push_sample([0, -1])
+    assert wait_until(lambda: markers) == [["right"]]
+    inlets.close()
+
+
 def test_twins_are_listed_with_ids_that_tell_them_apart(cli):
     name, finder = unique_name(), Finder()
     infos = [pylsl.StreamInfo(name, "EEG", 2, 250, "float32", name) for _ in range(2)]

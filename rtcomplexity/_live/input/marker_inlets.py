@@ -144,8 +144,8 @@ class MarkerInlets:
             named = None
             if not (stream.is_text or is_trigger_line):
                 named = labels_by_channel(list(values), header.layout.ch_names, stream.kind)
-            for label, _ in [(latest, 0.0)] if named is None else named:
-                self._deliver(stream, arrival if moment is None else moment, label)
+            for channels in [latest] if named is None else [[label] for label, _ in named]:
+                self._deliver(stream, arrival if moment is None else moment, channels)
 
 
 def _correction(inlet: pylsl.StreamInlet, so_far: float) -> float:

@@ -132,7 +132,7 @@ def parse_url(url: str) -> Target:
     scheme = scheme.lower()
     if scheme not in _EXAMPLES or not place:
         raise InputError(
-            f"'{url}' is not a trigger's URL. Give one such as serial://COM3, "
+            f"'{url}' is not a trigger's URL. Give --trigger serial://COM3, "
             "udp://127.0.0.1:5005, osc://127.0.0.1:9000/movement or key://space"
         )
     try:
