@@ -70,8 +70,9 @@ KINDS = {
     "slow": Kind("slow potential", fit_slow, 1.0, follows_cues=True),
     "rhythms": Kind("μ and β rhythms", fit_rhythms, 0.95, follows_cues=False),
 }
+# A hold is read from the rhythms alone, since the slow potential has no rebound.
+_KINDS_OF_A_HOLD = {"rhythms": KINDS["rhythms"]._replace(fit=fit_held, spread_at_rest=0.89)}
 _LEAD, _ALLOWANCE = "lead of its class", "recent activity"
-_MOST_LAGS = 400  # enough for the longest hold
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,8 @@ class MatchedFilters(Method):
 
     def calibrate(self, training: Training[Frames]) -> "MatchedFilters":
         """Fit to the clean hops. All that follows the filters is set on held-out blocks of them."""
-        options, kinds = self.options, _allowed_kinds(self.options)
+        options, allowed = self.options, _allowed_kinds(self.options)
+        kinds = list(allowed)
         if options.onsets_within:
             training = aligned(training, options.onsets_within, self._search)
         mixed, mixtures, gains = _mix(training, _held_out_matches(training, options), options)
@@ -160,7 +162,7 @@ class MatchedFilters(Method):
             mixed[:, rows] + _held_out_leads(training, options)[:, np.newaxis],
             self.firing,
             options,
-            spread_at_rest=sum(share * KINDS[k].spread_at_rest for k, share in by_kind.items()),
+            spread_at_rest=sum(share * allowed[k].spread_at_rest for k, share in by_kind.items()),
             # A slow wave is as likely to come by chance among movements as at rest.
             allowance_share=(1 - by_kind.get("slow", 0.0)) * options.time_to_spare(training) ** 2,
         )
@@ -317,10 +319,9 @@ def calibration_profile(frames: Frames, reads_slow: bool) -> Profile:
     return {name: ends for name, ends in frames.profile.items() if name not in ignored}
 
 
-def _allowed_kinds(options: CalibrationOptions) -> list[str]:
-    if options.hold:
-        return ["rhythms"]  # the slow potential has no rebound
-    return [name for name, kind in KINDS.items() if not (options.cued and kind.follows_cues)]
+def _allowed_kinds(options: CalibrationOptions) -> dict[str, Kind]:
+    kinds = _KINDS_OF_A_HOLD if options.hold else KINDS
+    return {name: kind for name, kind in kinds.items() if not (options.cued and kind.follows_cues)}
 
 
 def _held_out_matches(
@@ -355,10 +356,9 @@ def _fit_filters(
     """Yield each kind's filter and series. At every delay, the background's match deviates by 1."""
     background = Background(training, evenly(training.is_clean, _SETTINGS.hops_for_spread))
     start = options.start_from
-    for kind in _allowed_kinds(options):
-        prior = start.method.prior(kind, training.ch_names) if start else None
-        fit = fit_held if options.hold else KINDS[kind].fit
-        spatial, weights, series = fit(training, options, prior)
+    for name, kind in _allowed_kinds(options).items():
+        prior = start.method.prior(name, training.ch_names) if start else None
+        spatial, weights, series = kind.fit(training, options, prior)
         matches = Taps.of(weights).slide(series * training.is_clean[:, np.newaxis], background.hops)
         spread = np.maximum(background.of(matches).std(axis=0), 1e-9)
         yield MatchedFilter(spatial, weights / spread[:, np.newaxis, np.newaxis]), series
@@ -438,7 +438,7 @@ class _StoredRhythms(storage.StoredPatterns):
 class _StoredClasses(storage.StoredPatterns):
     names: tuple[Annotated[str, Field(min_length=1)], ...]
     biases: storage.Vector
-    n_lags: int = Field(ge=1, le=_MOST_LAGS)
+    n_lags: int = Field(ge=1, le=storage.MAX_LAGS)
     lead_weight: storage.Number = 0.0
     mean_lead: storage.Number = 0.0
 
@@ -483,7 +483,7 @@ class StoredMatchedFilters(storage.StoredPersonal):
             if (part := self._parts().get(kind)) is None:
                 raise ValueError(f"'{kind}' is among the kinds, but is missing. Calibrate again.")
             what = f"the {kind} filter"
-            n_lags = n_lags or min(storage.row_length(part.weights), _MOST_LAGS)
+            n_lags = n_lags or min(storage.row_length(part.weights), storage.MAX_LAGS)
             shape = len(self.delays), n_lags, part.check(what, n_channels)
             storage.check_shapes(part, what, {"weights": shape})
         if self.classes:
