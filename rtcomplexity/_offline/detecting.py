@@ -20,7 +20,8 @@ from rtcomplexity._detection.settings import Config, load_settings
 from rtcomplexity._models.loading import ModelArgument, choose_model, fitted_to
 from rtcomplexity._recordings.reading import live_record, open_parts, open_recording
 from rtcomplexity._recordings.recording import Recording
-from rtcomplexity._recordings.session.reader import SavedDetector, SessionPart
+from rtcomplexity._recordings.session.files import TRACES
+from rtcomplexity._recordings.session.reader import SavedDetector, SessionPart, damaged
 from rtcomplexity._signal.conditioning import Conditioned
 
 logger = logging.getLogger(__name__)
@@ -187,6 +188,11 @@ def live_stretches(run: OfflineRun) -> list[DetectorStretch]:
     assert run.session
     assert run.saved_detectors
     events, traces = [Event(*saved[:-1]) for saved in run.session.events()], run.session.traces()
+    if (
+        not len(traces["time"])
+        and run.recording.duration > 2 * run.models[0][1].settings.window.length
+    ):
+        raise damaged(run.session.folder / TRACES)
     # If the EEG was cut short, the true onsets after its end are lost too.
     end = run.recording.duration + 0.5 / run.recording.layout.sfreq
     if n_late := sum(event.emitted > end for event in events):

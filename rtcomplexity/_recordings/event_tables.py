@@ -2,8 +2,10 @@
 
 import logging
 import math
+import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +20,7 @@ from rtcomplexity._recordings.recording import Annotation
 logger = logging.getLogger(__name__)
 
 # How the name of a file of markers ends, after that of its recording.
-MARKER_FILE = r"[_. -](interval)?(markers?|events?|triggers?|annotations?)\.(csv|tsv|txt)"
+_MARKER_FILE = r"[_. -](interval)?(markers?|events?|triggers?|annotations?)\.(csv|tsv|txt)"
 # How that of the samples may end. The last few are Emotiv's.
 _SAMPLES_FILE = re.compile(r"([_. -](exg|i?eeg|raw|data)|(\.(md|pm|bp|mc|fe))+)$", re.IGNORECASE)
 
@@ -62,9 +64,12 @@ def events_beside(recording: Path, *, has_stamps: bool) -> tuple[Annotation, ...
 def marker_file(recording: Path) -> Path | None:
     """Return a file such as ``NAME_Marker.csv``, beside ``NAME_ExG.csv`` or ``NAME.edf``."""
     stem = Path(re.sub(r"(?i)\.gz$", "", recording.name)).stem
-    names = "|".join(map(re.escape, (stem, _SAMPLES_FILE.sub("", stem))))
-    pattern = re.compile(f"({names}){MARKER_FILE}", re.IGNORECASE)
-    return min((p for p in recording.parent.iterdir() if pattern.fullmatch(p.name)), default=None)
+    stems = "|".join(map(re.escape, (stem, _SAMPLES_FILE.sub("", stem))))
+    pattern = re.compile(f"({stems}){_MARKER_FILE}", re.IGNORECASE)
+    with suppress(OSError):  # a folder may refuse to be listed
+        if names := sorted(filter(pattern.fullmatch, os.listdir(recording.parent))):  # noqa: PTH208
+            return recording.with_name(names[0])
+    return None
 
 
 def stamped_events(path: Path, place: Callable[[Floats], Floats] | None) -> tuple[Annotation, ...]:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.bids import LEVEL
-from rtcomplexity._recordings.event_tables import MARKER_FILE
+from rtcomplexity._recordings.event_tables import marker_file
 from rtcomplexity._recordings.formats.files import FOLDER_FORMATS, is_only_a_companion, main_file
 from rtcomplexity._recordings.session.files import RECORDING
 
 _NOT_A_RECORDING = re.compile(
     r"(\.|license|readme|changes$).*|.*\.(json|md|png|toml|log|recordings|html)|"
     r".*(events|channels|electrodes|participants|scans|sessions)\.tsv|.*_physio\.tsv\.gz|"
-    rf".*{MARKER_FILE}|.*(?-i:_Meta|_ORN)\.csv",  # the last are Mentalab's
+    r".*(?-i:_Meta|_ORN)\.csv",  # Mentalab's
     re.IGNORECASE,
 )
 
@@ -64,7 +64,9 @@ def _among(paths: list[Path]) -> list[Path]:
         for path in paths
         if not (_is_plain_folder(path) or _NOT_A_RECORDING.fullmatch(path.name))
     )
-    return [path for path in dict.fromkeys(candidates) if not is_only_a_companion(path)]
+    kept = [path for path in dict.fromkeys(candidates) if not is_only_a_companion(path)]
+    markers = set(map(marker_file, kept))
+    return [path for path in kept if path not in markers]
 
 
 def _is_plain_folder(path: Path) -> bool:

@@ -132,3 +132,8 @@ def test_a_marker_column_that_begins_late_and_has_no_name(tmp_path, first, is_fi
     (tmp_path / "a.csv").write_text("\n".join(["timestamps,TP9,TP10", *rows]), "utf-8")
     recording = open_recording(tmp_path / "a.csv")
     assert (recording.n_times, events_of(recording)) == (5000, [(first / 250, "1"), (16, "2")])
+
+
+def test_a_recording_that_is_only_named_like_a_file_of_markers_is_found(tmp_path):
+    path = save_table(tmp_path / "with_markers.csv", "time,C3,C4", TIMES, DATA.T)
+    assert find_recordings([tmp_path]) == [path]

@@ -7,8 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 from support.files import Xdf, eeg_of, everything, noise, write_binary
+from support.makers_files import write_bci2000
 
+from rtcomplexity import Detector
 from rtcomplexity._core.channels import channel_kind
+from rtcomplexity._core.errors import InputError
 from rtcomplexity._recordings.reading import open_recording, recording_from_mne
 
 DATA, NAMES = noise(2, 1000), ["C3", "C4"]
@@ -139,3 +142,18 @@ def test_a_pause_in_matlabs_times_counts_though_the_rate_is_stated(tmp_path):
     savemat(tmp_path / "a.mat", {"x": DATA, "fs": 250, "time": np.r_[0:500, 750:1250] / 250})
     is_lost = np.isnan(eeg_of(open_recording(tmp_path / "a.mat"))[0])
     assert np.flatnonzero(is_lost).tolist() == [*range(500, 750)]
+
+
+def test_a_leap_in_bci2000s_clock_is_told_and_its_wrapping_is_not(tmp_path, caplog):
+    blocks = np.arange(1000) // 10
+    clock = (65_000 + 40 * blocks + 9000 * (blocks >= 50)) % 65_536
+    states, parameters = {"SourceTime": (16, clock)}, ["int SamplingRate= 250"]
+    open_recording(write_bci2000(tmp_path / "a.dat", DATA.round(), states, parameters))
+    assert "put together at 2.0 s." in caplog.text
+
+
+def test_the_general_model_is_refused_on_an_epoc_without_advice_that_would_fail():
+    epoc = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4"
+    with pytest.raises(InputError, match="calibrate instead") as refusal:
+        Detector(128, epoc.split(), model="general")
+    assert "pair" not in str(refusal.value)

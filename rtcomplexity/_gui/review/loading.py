@@ -28,6 +28,7 @@ from rtcomplexity._offline.detecting import OfflineRun, Progress, live_stretches
 from rtcomplexity._offline.onsets import OnsetSource
 from rtcomplexity._offline.scoring import MarkersAndOnsets, Score, score
 from rtcomplexity._recordings.labelled import LabelledRecording
+from rtcomplexity._recordings.session.exported import ExportedPart, is_ours
 
 logger = logging.getLogger(__name__)
 
@@ -87,7 +88,8 @@ def _load_history(runs: Sequence[OfflineRun], as_live: bool, progress: Progress)
         _add_further(history, run)
         if as_live:
             _restore_live_record(history, run)
-        notes = run.recording.annotations
+        is_export = as_live and isinstance(run.session, ExportedPart)
+        notes = [a for a in run.recording.annotations if not (is_export and is_ours(a.label))]
         history.marks += (Mark(run.offset + note.onset, "incoming", note.label) for note in notes)
         history.marks.sort()
     return history

@@ -18,6 +18,7 @@ from rtcomplexity._core.layout import Layout
 from rtcomplexity._core.limits import MAX_SETTINGS_BYTES, MAX_TEXT_RECORDING_BYTES
 from rtcomplexity._core.schema import validated
 from rtcomplexity._core.text import MISSING, read_lines, read_text
+from rtcomplexity._detection.settings import BASE_TRACES
 from rtcomplexity._recordings.formats.text import cells
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session import files
@@ -59,8 +60,9 @@ class SessionPart:
         else:
             kinds = {"time": float, "name": str, "model": str}
             rows = read_rows(self.folder / files.DETECTORS, kinds, cells.refuse)
-        if not rows:
-            raise _damaged(self.folder / files.DETECTORS)
+        times = [time for time, *_ in rows]
+        if not rows or times[0] or times != sorted(times):
+            raise damaged(self.folder / files.DETECTORS)
         return [self._detector(number, *row) for number, row in enumerate(rows, 1)]
 
     def thresholds(self) -> list[tuple[float, float]]:
@@ -83,7 +85,9 @@ class SessionPart:
 
     def traces(self) -> dict[str, Floats]:
         """Return the live traces by column."""
-        return _read_columns(self.folder / files.TRACES, ("time", "p_value", "score", "flagged"))
+        found = _read_columns(self.folder / files.TRACES, ("time", "p_value", "score", "flagged"))
+        absent = (name for name in BASE_TRACES if name not in found)
+        return found | dict.fromkeys(absent, np.full(len(found["time"]), np.nan))
 
     def log(self) -> list[LogEntry]:
         """Return the changes of arming, the notes and what the triggers did, in order of time."""
@@ -103,6 +107,8 @@ class SessionPart:
         settings_path, model_path = (
             self.folder / files.of_detector(file, number) for file in (files.SETTINGS, files.MODEL)
         )
+        if not settings_path.is_file():
+            raise damaged(settings_path)
         saved = model_path if model == files.SAVED_MODEL else None
         return SavedDetector(time, name, settings_path, saved, model == files.UNSAVED_MODEL)
 
@@ -241,7 +247,7 @@ def read_rows(
     key = next(iter(kinds))
     table = path.is_file() and cells.read_named_rows(path, key, kinds, on_bad_row)
     if not table or not kinds.keys() <= set(table.names):
-        raise _damaged(path)
+        raise damaged(path)
     numbers = [name for name, kind in kinds.items() if kind is float]
     written = (row.get(name, "") for _, row in table.rows for name in numbers)
     decimal_mark = cells.find_decimal_mark(path.name, written, table.delimiter)
@@ -271,7 +277,7 @@ def _read_columns(path: Path, required: Sequence[str]) -> dict[str, Floats]:
     delimiter = max(cells.DELIMITERS, key=first.count)
     header = cells.trimmed(cells.split(first, delimiter))
     if not set(required) <= set(header):
-        raise _damaged(path)
+        raise damaged(path)
     left_out: list[int] = []
 
     def rows() -> Iterator[list[float]]:
@@ -293,7 +299,7 @@ def _read_columns(path: Path, required: Sequence[str]) -> dict[str, Floats]:
     return dict(zip(header, table[order].T, strict=True))
 
 
-def _damaged(path: Path) -> InputError:
+def damaged(path: Path) -> InputError:
     return InputError(
         f"{path} is missing, or not as the session wrote it. Restore it, or give --config or "
         "--model to detect afresh."

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import re
 import shutil
 import sys
 import threading
@@ -382,3 +383,22 @@ def test_a_calibrations_folder_is_a_session_of_its_blocks(cli, tmp_path):
     again = read_tsv(tmp_path / "out" / "movement-1" / "events.tsv")["emitted"]
     np.testing.assert_array_equal(again, read_tsv(folder / "movement-1" / "events.tsv")["emitted"])
     assert "run-2" in cli("export", folder, "--bids", tmp_path / "bids", "--subject", "1").stdout
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "status"),
+    [
+        ("traces.tsv", "omega_spatial", "renamed", 0),
+        ("traces.tsv", "(?s)\\n.*", "", 2),
+        ("traces.tsv", "\\n", "\\nchecked\\n", 0),
+        ("detectors.tsv", "\\n0", "\\n99", 2),
+        ("thresholds.tsv", "\\n0", "\\nsoon", 0),
+    ],
+)
+def test_an_edited_table_is_scored_or_named(cli, tmp_path, table, old, new, status):
+    folder = shutil.copytree(Path(__file__).with_name("session_version_2"), tmp_path / "session")
+    (folder / table).write_text(re.sub(old, new, (folder / table).read_text("utf-8")), "utf-8")
+    (tmp_path / "true.tsv").write_text("onset\n5\n", "utf-8")
+    result = cli("evaluate", folder, "--events-file", tmp_path / "true.tsv")
+    assert result.exit_code == status
+    assert not status or f"{table} is missing, or not as" in result.stderr
