@@ -6,6 +6,7 @@ JSON. Threads do the waiting, so a frozen or crashed window holds nothing up.
 
 import ctypes
 import importlib.util
+import json
 import logging
 import os
 import subprocess
@@ -16,6 +17,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from rtcomplexity._core.errors import InputError
 from rtcomplexity._live.messages import Quit, Ready, decode, encode
 from rtcomplexity._live.watchers import Mailbox, Watchers
 
@@ -65,6 +67,18 @@ def _loads(library: str) -> bool:
     except OSError:
         return False
     return True
+
+
+def pick_participant(title: str, rows: Sequence[Sequence[str]]) -> str | None:
+    """Ask whose visit it is, and return the code. Each row is a code, a visit and a note."""
+    command = (*WINDOW_COMMAND[:-1], "rtcomplexity._gui.picker")
+    done = subprocess.run(
+        command, input=json.dumps([title, rows]).encode(), capture_output=True, check=False
+    )
+    if done.returncode:
+        cause = b" ".join(done.stderr.splitlines()[-2:]).decode("utf-8", "replace")
+        raise InputError(f"The list of participants could not open, so name one instead. {cause}")
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 class WindowLink:

@@ -42,7 +42,7 @@ class Window(QMainWindow):
         self.top_row = QHBoxLayout()
         self.top_row.addWidget(self.commands.toolbar, 1)
         self.border = _Border()
-        column = QVBoxLayout(self.border)
+        self.column = column = QVBoxLayout(self.border)
         column.setContentsMargins(*[_Border.WIDTH] * 4)
         column.setSpacing(0)
         column.addLayout(self.top_row)

@@ -21,7 +21,7 @@ BUILT_IN_DETECTORS = {
     "general-hold": ("General model, for a held fist", f"{_HOLD} It is fitted to other people."),
 }
 SHIPPED_MODELS = ("general", "general-hold")  # the others are presets
-WHY_WITHHELD = {"disarmed": "disarmed", "late": "too late", "too_soon": "too soon"}
+WHY_WITHHELD = {"disarmed": "disarmed", "late": "too late", "too_soon": "too soon", "sham": "sham"}
 
 
 def detector_title(started: Started) -> str:

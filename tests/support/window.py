@@ -11,6 +11,7 @@ from PyQt5.QtWidgets import QApplication, QMessageBox
 
 from rtcomplexity._core.channels import MOTOR_GRID
 from rtcomplexity._live import messages
+from rtcomplexity._live.protocol.messages import ProtocolState
 from rtcomplexity._models.loading import choose_model
 
 
@@ -31,6 +32,12 @@ def status(**changes):
     empty = {f.name: f.type() for f in fields(messages.Status) if f.name not in given} | given
     usual = {"state": "receiving", "measured_sfreq": 250.1, "latency": 0.002, "threshold": 0.05}
     return messages.Status(**empty | usual | changes)
+
+
+def protocol_state(**changes):
+    blocks = ["rest", "calibration", "stimulation"]
+    usual = ProtocolState("P07, visit 3", "visit-3", blocks, 1, "calibration", "running", ["pause"])
+    return replace(usual, **changes)
 
 
 def signal(second, n_channels=18, size=10.0, flags=0, seconds=1):

@@ -1,18 +1,32 @@
-"""The first page, on which the operator plans the calibration."""
+"""Planning a calibration, which the run then carries out as a protocol."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from PyQt5.QtCore import QObject, pyqtSignal
-from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QTabBar, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QHBoxLayout,
+    QLineEdit,
+    QTabBar,
+    QVBoxLayout,
+    QWidget,
+)
 
 from rtcomplexity._gui import theme, wording
-from rtcomplexity._gui.calibration.plan import CalibrationSource, Onsets, Plan, load_sources
+from rtcomplexity._gui.calibration.plan import LATEST_MARKER, Onsets, Plan, protocol_of
+from rtcomplexity._gui.commands import Command
 from rtcomplexity._gui.dialogs import ask, push_button, spin_box
 from rtcomplexity._gui.live.session import OnsetFields
 from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.preferences import recall, remember
+from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
+from rtcomplexity._live.protocol.file import CURRENT
+from rtcomplexity._live.protocol.messages import RunProtocol
+from rtcomplexity._live.protocol.record import Source, load_sources
+from rtcomplexity._recordings.session.files import fresh_path
 
 _GOALS = {
     "Learn a movement": (
@@ -28,6 +42,8 @@ _ONSETS: dict[Onsets, str] = {
     "emg": "At a burst in an EMG channel",
     "markers": "At a marker in a stream",
     "keys": "As the participant presses the space bar",
+    "helper": "As a helper sees it, and presses the space bar",
+    "countdown": "At the end of a smooth countdown",
     "cues": "At a cue on the participant's screen",
 }
 _ADVICE: dict[Onsets, str] = {
@@ -49,24 +65,68 @@ _ADVICE: dict[Onsets, str] = {
 _MANNERS = {
     "Brief: a marker at its onset": (False, False),
     "Kept up: a marker while it lasts (imagery)": (True, False),
+    "Held: a marker after its release (a switch)": (True, True),
 }
-_LATEST_MARKER = 3.8  # seconds after an onset, the most that a model can be fitted for
+_EARLIEST_MARKER = 0.2  # seconds after an onset
 # The simulated subject is easy to learn, and nobody wants to watch it for long.
 _DEFAULTS = {"plan": Plan(), "simulated_plan": Plan(rest_seconds=36, n_movement_blocks=1)}
-_TITLE_WIDTH = 170  # pixels
+_SIZE, _TITLE_WIDTH = (820, 600), 170  # pixels
 
 
-class SetupPage(QWidget):
-    confirmed = pyqtSignal()
+class CalibrationMenu:
+    """Opens the dialog, and keeps the run disarmed for as long as that is open."""
 
-    def __init__(self, run: WatchedRun) -> None:
-        super().__init__()
+    def __init__(self, window: Window, run: WatchedRun) -> None:
+        self.dialog: SetupDialog | None = None
+        self._window, self._run = window, run
+        add = window.commands.add
+        self.calibrate = add("Detector", Command("Calibrate…", self._open, "Ctrl+K"))
+        self._rest = add(
+            "Detector", Command("Set the threshold from a minute's rest…", self._rest_alone)
+        )
+        self._top_up = add("Detector", Command("Add today's data to this model…", self._add_data))
+        run.status_changed.connect(self._offer)
+
+    def _offer(self) -> None:
+        started = None if self._run.protocol else self._run.started
+        for action in (self.calibrate, self._rest):
+            action.setEnabled(bool(started))
+        self._top_up.setEnabled(bool(started and started.model_path))
+
+    def _open(self) -> "SetupDialog":
+        if not self.dialog:
+            self._run.send(messages.SetCalibrating(True))
+            self.dialog = SetupDialog(self._window, self._run)
+            self.dialog.finished.connect(self._close)
+        self.dialog.show()
+        self.dialog.activateWindow()
+        return self.dialog
+
+    def _rest_alone(self) -> None:
+        self._open().goal.setCurrentIndex(1)
+
+    def _add_data(self) -> None:
+        dialog = self._open()
+        dialog.goal.setCurrentIndex(0)
+        dialog.start_from.choose_model_in_use()
+
+    def _close(self) -> None:
+        if self.dialog:
+            self.dialog.deleteLater()
+        self.dialog = None
+        self._run.send(messages.SetCalibrating(False))
+
+
+class SetupDialog(QDialog):
+    def __init__(self, window: Window, run: WatchedRun) -> None:
+        super().__init__(window)
+        self.setWindowTitle("Calibration")
         assert run.started
-        self._run = run
+        self._window, self._run = window, run
         # A rehearsal with the simulated subject must not change what a real one starts from.
         self._memory = "simulated_plan" if run.started.simulated else "plan"
         self.goal, self._introduction = QTabBar(), theme.Label(colour=theme.MUTED, wrap=True)
-        for title in list(_GOALS)[:1]:
+        for title in _GOALS:
             self.goal.addTab(title)
         self.subject = QLineEdit(run.identity[0])
         self.subject.setPlaceholderText("a code, which is saved in the model")
@@ -78,14 +138,21 @@ class SetupPage(QWidget):
         self.manner = QComboBox()
         self.manner.addItems(_MANNERS)
         self.hold_seconds = spin_box(2, 8, 0.5, " s long", decimals=1)
-        self.max_latency = spin_box(0, _LATEST_MARKER, 0.1, " s", decimals=1)
-        self.max_latency.setSpecialValueText("as is best")
-        self.max_latency.setToolTip("After the onset. Earlier markers cost hits.")
+        self.max_latency = spin_box(0, LATEST_MARKER, 0.1, " s", decimals=1)
+        self.max_latency.setSpecialValueText("no limit")
+        self.max_latency.setToolTip("In seconds after the onset. Earlier markers cost hits.")
         self.rest_minutes = spin_box(0.5, 10, 0.5, " min", decimals=1)
         self.n_blocks = spin_box(1, 10, 1, "", decimals=0)
         self.movement_minutes = spin_box(0.5, 30, 0.5, " min each", decimals=1)
-        self.false_per_minute = spin_box(0.1, 10, 0.5, " a minute", decimals=1)
-        self.cancel, self.start = push_button("Cancel"), push_button("Start", self._ask_to_start)
+        self.false_per_minute = spin_box(0, 10, 0.5, " a minute", decimals=1)
+        self.false_per_minute.setSpecialValueText("as usual")
+        self.false_per_minute.setToolTip(
+            "1 a minute, or 0.5 for a switch, or that of the model to start from."
+        )
+        self.cancel, self.start = (
+            push_button("Cancel", self.reject),
+            push_button("Start", self._ask_to_start),
+        )
         self.start.setDefault(True)
         self._lay_out()
         self.onsets.changed.connect(self._check)
@@ -102,11 +169,12 @@ class SetupPage(QWidget):
         plan = Plan(
             rest_seconds=60 * self.rest_minutes.value(),
             n_movement_blocks=0,
-            false_per_minute=self.false_per_minute.value(),
+            false_per_minute=self.false_per_minute.value() or None,
             start_from=self.start_from.currentData(),
         )
         if self.is_rest_alone:
             return replace(plan, movement="")
+        latency = self.max_latency.value() or None
         truth, (is_held, at_release) = self.onsets.truth, _MANNERS[self.manner.currentText()]
         return replace(
             plan,
@@ -117,7 +185,7 @@ class SetupPage(QWidget):
             is_held=is_held,
             hold_seconds=self.hold_seconds.value(),
             at_release=at_release,
-            max_latency=None if at_release else self.max_latency.value() or None,
+            max_latency=None if at_release else latency and max(latency, _EARLIEST_MARKER),
             movement_seconds=60 * self.movement_minutes.value(),
             n_movement_blocks=round(self.n_blocks.value()),
         )
@@ -141,7 +209,7 @@ class SetupPage(QWidget):
         self.rest_minutes.setValue(plan.rest_seconds / 60)
         self.n_blocks.setValue(plan.n_movement_blocks)
         self.movement_minutes.setValue(plan.movement_seconds / 60)
-        self.false_per_minute.setValue(plan.false_per_minute)
+        self.false_per_minute.setValue(plan.false_per_minute or 0)
         status = self._run.status
         if status and status.emg and (not is_remembered or plan.onsets == "emg"):
             self.onsets.choose("emg", status.emg)
@@ -155,8 +223,6 @@ class SetupPage(QWidget):
         return "" if self.is_rest_alone else self.onsets.truth.emg
 
     def _check(self) -> None:
-        if not self.isEnabled():  # the blocks have begun
-            return
         is_held, at_release = _MANNERS[self.manner.currentText()]
         self.hold_seconds.setEnabled(is_held)
         self.max_latency.setEnabled(not at_release)
@@ -191,10 +257,13 @@ class SetupPage(QWidget):
             remember(self._memory, replace(self.plan(), start_from=""))  # it may be another's
             if self.onsets.truth.stream:
                 self._run.send(self.onsets.truth)
-        self.setEnabled(False)
-        self.confirmed.emit()
+        folder = fresh_path(self._window.folder, f"{wording.identity_prefix(typed)}calibration")
+        earlier = [asdict(source) for source in self.start_from.recordings]
+        self._run.send(RunProtocol(protocol_of(self.plan()), str(folder), earlier))
+        self.accept()
 
     def _lay_out(self) -> None:
+        self.setFixedSize(*_SIZE)
         self.goal.setExpanding(False)
         self.goal.setDrawBase(False)
         self.goal.setFont(theme.font(17))
@@ -212,6 +281,7 @@ class SetupPage(QWidget):
             title.setAlignment(theme.RIGHT)
         self._for_movements = (*onsets, *movement, *blocks, *latency)
         buttons, layout = QHBoxLayout(), QVBoxLayout(self)
+        layout.setContentsMargins(20, 14, 20, 14)
         buttons.addWidget(theme.Label("The run stays disarmed throughout.", colour=theme.MUTED), 1)
         buttons.addWidget(self.cancel)
         buttons.addWidget(self.start)
@@ -255,7 +325,7 @@ class _StartFrom(QComboBox):
         self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
 
     @property
-    def recordings(self) -> list[CalibrationSource]:
+    def recordings(self) -> list[Source]:
         """Those that are fitted together with today's."""
         return self._recordings if self.currentText() == self._refit else []
 
@@ -267,17 +337,18 @@ class _StartFrom(QComboBox):
             self.addItem("Nothing", "")
             if self._recordings:
                 self.addItem(self._refit, "")
-            return
         if started.model_path:
-            self.addItem(f"The model in use, {wording.detector_title(started)}", started.model_path)
+            self.addItem(f"The model in use, {wording.detector_title(started)}", CURRENT)
         for name in wording.SHIPPED_MODELS:
             self.addItem(wording.BUILT_IN_DETECTORS[name][0], name)
         if is_needed:
-            self.setCurrentIndex(max(0, self.findData(started.model_path or started.detector)))
+            self.setCurrentIndex(
+                max(0, self.findData(CURRENT if started.model_path else started.detector))
+            )
 
     def choose_model_in_use(self) -> None:
         """Take its recordings where they are known, since they hold all that it does."""
-        self.setCurrentIndex(self.count() - 1)
+        self.setCurrentIndex(1)
 
 
 class _EmgCheck(QObject):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyqtgraph as pg
 from numpy.lib.stride_tricks import sliding_window_view
-from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtCore import QObject, QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPen
 from PyQt5.QtWidgets import (
     QHBoxLayout,
@@ -55,10 +55,13 @@ _ADVICE = (
 _PLOT_COMMANDS = ("Make the EEG smaller", "Make the EEG larger", "Go back", "Go back a page")
 
 
-class ElectrodeCheck:
+class ElectrodeCheck(QObject):
     """The page exists only while it is shown, and only then does the run send unfiltered signal."""
 
+    continued = pyqtSignal()
+
     def __init__(self, window: Window, run: WatchedRun) -> None:
+        super().__init__(window)
         self._window, self._run = window, run
         self._history: History | None = None
         self.page: _CheckPage | None = None
@@ -81,6 +84,7 @@ class ElectrodeCheck:
         self.page = _CheckPage(self._run, self._history) if shown else None
         if self.page:
             self.page.done.clicked.connect(lambda: self.show(False))
+            self.page.done.clicked.connect(self.continued)
             window.pages.addWidget(self.page)
             self.page.table.setFocus()
         window.pages.setCurrentWidget(self.page or window.board)

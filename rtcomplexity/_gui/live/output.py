@@ -167,14 +167,14 @@ class TriggerDialog(FormDialog):
         self.chooser = _DeviceChooser()
         self.least_interval = spin_box(0, 600, 0.5, " s", decimals=3)
         self.blanking = spin_box(0, 600, 0.1, " s", decimals=3)
-        self.delay = _optional(spin_box(0, 60, 0.1, " s", decimals=3), "at the marker")
-        self.max_triggers = _optional(spin_box(0, 1e6, 5, " triggers", decimals=0), "no limit")
-        self.disarm_after = _optional(spin_box(0, 3600, 1, " s", decimals=3), "never")
+        self.delay = _optional(spin_box(0, 60, 0.1, " s", decimals=3), "none")
+        self.max_triggers = _optional(spin_box(0, 1e6, 5, "", decimals=0), "no limit")
+        self.disarm_after = _optional(spin_box(0, 3600, 1, " s", decimals=1), "never")
         self.form.addRow(self.chooser)
-        self.add_row("Fire after the estimated onset by", self.delay)
+        self.add_row("Delay from the estimated onset", self.delay)
         self.add_row("Least time between markers", self.least_interval)
         self.add_row("Ignore the EEG after one for", self.blanking)
-        self.add_row("Disarm after", self.max_triggers)
+        self.add_row("Most triggers in this run", self.max_triggers)
         self.add_row("Disarm after an outage of", self.disarm_after)
         self.test = push_button("Send a test trigger", lambda: run.send(messages.SendTestTrigger()))
         self.buttons.insertWidget(0, self.test)
@@ -269,6 +269,7 @@ class _DeviceChooser(QWidget):
         layout.addWidget(self.note)
         self.device.activated.connect(self._write_url)
         self.port.activated.connect(self._write_url)
+        self.urls.textChanged.connect(self._forget_device)
         self._list_ports()
         self._write_url()
         self.startTimer(1000)  # a device may be plugged in while the dialog is open
@@ -288,7 +289,7 @@ class _DeviceChooser(QWidget):
             self._ports, chosen = ports, self.port.currentData()
             self.port.clear()
             for port, description in ports.items():
-                self.port.addItem(f"{port}: {description}" if description else port, port)
+                self.port.addItem(port + f": {description}" * (description != "n/a"), port)
             if not ports:
                 self.port.addItem("No serial port is in sight")
             self.port.setCurrentIndex(max(0, self.port.findData(chosen)))
@@ -303,10 +304,15 @@ class _DeviceChooser(QWidget):
                 "\n".join([*earlier, device.url.replace("{port}", port or "PORT")])
             )
 
+    def _forget_device(self) -> None:
+        """What was typed in its place may be for another kind of device altogether."""
+        device, last = self.device.currentData(), self.urls.toPlainText().split("\n")[-1]
+        if device and not last.startswith(device.url.partition("//")[0]):
+            self.device.setCurrentIndex(0)
+            self._write_url()
+
     def _begin_another(self) -> None:
         self.urls.setPlainText("\n".join([*self.typed, ""]))
-        self.device.setCurrentIndex(0)
-        self._write_url()
         self.device.showPopup()
 
 

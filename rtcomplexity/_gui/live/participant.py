@@ -1,23 +1,26 @@
-"""The participant's screen: a calibration's prompts, or else the feedback."""
+"""The participant's screen: what a protocol shows, and the detector's feedback."""
 
 import math
 import statistics
 import time
 from collections import deque
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PyQt5.QtCore import QLineF, QPoint, QRect, QRectF, Qt, pyqtSignal
+from PyQt5.QtCore import QLineF, QPoint, QPointF, QRect, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import (
     QCloseEvent,
     QColor,
+    QFontMetricsF,
     QGuiApplication,
     QKeyEvent,
     QMouseEvent,
     QPainter,
     QPaintEvent,
     QPen,
+    QPixmap,
     QScreen,
 )
 from PyQt5.QtWidgets import QAction, QWidget
@@ -31,13 +34,15 @@ from rtcomplexity._gui.preferences import recall, remember
 from rtcomplexity._gui.sound import Sound
 from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
+from rtcomplexity._live.protocol.file import BEEP
+from rtcomplexity._live.protocol.messages import Prompt, ProtocolState
 
 CROSS = "+"
 THRESHOLD_LEVEL = 0.75  # where the bar's line is, as a share of its height
 # Seconds before the movement in which the ring fades in, and after it in which it fades out.
 _RING_FADES_IN, _RING_FADES_OUT = (4.0, 3.0), (0.4, 1.2)
-_MOST_RING_ERROR = 0.5  # seconds from the signal's time, beyond which the ring is set right
 _TITLE_BAR = 40  # pixels that a window's title may need
+_MOST_RING_ERROR = 0.5  # seconds from the run's time, beyond which the ring is set right
 _FLASH_SECONDS = 0.4
 _RESTING_LEVEL = 0.2  # of the bar's height, so that a falling score shows too
 _N_RESTING = 750  # hops whose median stands for rest: 30 s of a model's
@@ -54,23 +59,23 @@ class Scene(NamedTuple):
     is_prominent: bool = False  # whether the instruction is to be read now
     level: float = math.nan  # how full the feedback bar is, from 0 to 1; NaN hides it
     flash: bool = False
-    countdown: float = math.inf  # seconds until the movement, and negative after it
+    picture: str = ""  # a path; it takes the sign's place
+    due: float = math.inf  # when a countdown ends, by `time.monotonic`
 
 
 class Stage(QWidget):
-    """Little moves on it during a block, since whatever draws the eye shows in the EEG."""
+    """What the participant sees. Little moves, since whatever draws the eye shows in the EEG."""
 
     def __init__(self) -> None:
         super().__init__()
         self.scene = Scene()
-        self._due = math.inf  # the countdown's end, by the clock
+        self._picture = QPixmap()
 
     def show_scene(self, scene: Scene) -> None:
-        """Call it for each frame. The ring goes by the clock, since samples come in bursts."""
-        due = time.monotonic() + scene.countdown
-        if not abs(due - self._due) < _MOST_RING_ERROR:
-            self._due = due
-        if scene != self.scene or math.isfinite(due):
+        """Call it for each frame, which moves the countdown's ring."""
+        if scene.picture != self.scene.picture:
+            self._picture = QPixmap(scene.picture)
+        if scene != self.scene or time.monotonic() < scene.due + _RING_FADES_OUT[1] + 1 < math.inf:
             self.scene = scene
             self.update()
 
@@ -86,14 +91,37 @@ class Stage(QWidget):
                 painter.drawEllipse(box.center(), 36 * unit, 36 * unit)
             if math.isfinite(scene.level):
                 _paint_bar(painter, box, unit, scene.level)
-            _paint_ring(painter, box, unit, self._due - time.monotonic())
+            _paint_ring(painter, box, unit, scene.due - time.monotonic())
             painter.setPen(QColor(theme.TEXT if scene.is_prominent else theme.MUTED))
             painter.setFont(theme.font(max(11, round(4 * unit))))
-            top = QRectF(4 * unit, 3 * unit, box.width() - 8 * unit, 28 * unit)
+            top = QRectF(4 * unit, 3 * unit, box.width() - 8 * unit, 23 * unit)
             painter.drawText(top, theme.CENTRE | Qt.TextFlag.TextWordWrap, scene.instruction)
             painter.setPen(QColor(theme.TEXT))
-            painter.setFont(theme.font(max(11, round(15 * unit))))
-            painter.drawText(box, theme.CENTRE, scene.sign)
+            if self._picture.isNull():
+                _paint_sign(painter, box, unit, scene.sign)
+            else:
+                _paint_picture(painter, box, unit, self._picture)
+
+
+def _paint_sign(painter: QPainter, box: QRectF, unit: float, sign: str) -> None:
+    if sign == CROSS:  # a font's would not be in the very middle of the ring
+        painter.setPen(QPen(QColor(theme.TEXT), unit))
+        for arm in (QPointF(4 * unit, 0), QPointF(0, 4 * unit)):
+            painter.drawLine(box.center() - arm, box.center() + arm)
+        return
+    size = 15 * unit
+    width = QFontMetricsF(theme.font(max(1, round(size)))).size(0, sign).width()
+    painter.setFont(theme.font(max(11, round(size * min(1, 0.9 * box.width() / max(1, width))))))
+    painter.drawText(box, theme.CENTRE, sign)
+
+
+def _paint_picture(painter: QPainter, box: QRectF, unit: float, picture: QPixmap) -> None:
+    """It stays clear of the instruction above it."""
+    place = QRectF(picture.rect())
+    place.setSize(place.size().scaled(80 * unit, 48 * unit, Qt.AspectRatioMode.KeepAspectRatio))
+    place.moveCenter(box.center())
+    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+    painter.drawPixmap(place, picture, QRectF(picture.rect()))
 
 
 def _paint_ring(painter: QPainter, box: QRectF, unit: float, countdown: float) -> None:
@@ -117,9 +145,8 @@ def _paint_bar(painter: QPainter, box: QRectF, unit: float, level: float) -> Non
 
 
 class ParticipantScreen(Stage):
-    """It has no controls. F11 or a double click fills its display, and other keys are passed on."""
+    """It has no controls. F11 or a double click fills its display, and Esc leaves the only one."""
 
-    key_pressed = pyqtSignal(int)
     closed = pyqtSignal()
 
     def __init__(self, operator_window: Window) -> None:
@@ -153,8 +180,8 @@ class ParticipantScreen(Stage):
             return
         if event.key() == Qt.Key.Key_F11:
             toggle_full_screen(self)
-        else:
-            self.key_pressed.emit(event.key())
+        elif event.key() == Qt.Key.Key_Escape and not self.second_display:
+            self.showNormal()
 
     def mouseDoubleClickEvent(self, _event: QMouseEvent | None) -> None:
         toggle_full_screen(self)
@@ -164,14 +191,20 @@ class ParticipantScreen(Stage):
 
 
 class Presenter:
-    """Feedback is an output like any other, so there is none while the run is disarmed."""
+    """Feedback is an output like any other, so there is none while the run is disarmed.
+
+    With one display, a block that needs the participant's eyes gets `page`, in the operator's
+    window and above its buttons.
+    """
 
     def __init__(self, window: Window, run: WatchedRun) -> None:
-        self.screen, commands = ParticipantScreen(window), window.commands
-        self._window = window
-        self._sound: Sound | None = None
-        self._run, self._feedback = run, _Feedback(run)
-        self._prompt: Scene | None = None
+        self.screen, self.page = ParticipantScreen(window), Stage()
+        self._window, self._run, self._feedback = window, run, _Feedback(run)
+        self._prompt, self._due = Prompt(sign=CROSS), math.inf
+        self._sounds: dict[str, Sound] = {}
+        self._is_recording = False  # whether a protocol's block is
+        self._refused_for = ""  # the folder of a protocol in which the operator put the screen away
+        commands = window.commands
         command = Command("Show the participant's screen", self._toggle, "Ctrl+P")
         self._shown = commands.add("Participant", command, checkable=True)
         commands.add_rule("Participant")
@@ -180,56 +213,90 @@ class Presenter:
             command = Command(title, partial(self._choose, name))
             self._wanted[name] = commands.add("Participant", command, checkable=True)
             self._wanted[name].setChecked(recall(f"feedback_{name}", False))
-        self.screen.closed.connect(lambda: self._shown.setChecked(False))
-        self.screen.key_pressed.connect(self._leave_full_screen)
+        self.screen.closed.connect(self._forget_screen)
         run.reported.connect(self._receive)
-        self._prepare_sound()
+        if self._wanted["sound"].isChecked():
+            self._sound(BEEP)  # loaded beforehand, so that the first is as prompt as the others
 
-    def prompt(self, scene: Scene | None, *, is_needed: bool = False) -> None:
-        """Show a calibration's scene, or with `None` go back to the feedback.
-
-        While it `is_needed`, it opens on a second display. With one, the dialog shows the scene.
-        """
-        self._prompt = scene
-        if is_needed and self._shown.isChecked() != bool(self.screen.second_display):
-            self._shown.trigger()
-        self.next_frame()
+    @property
+    def shares_display(self) -> bool:
+        state = self._run.protocol
+        needs_eyes = self._is_recording and state is not None and state.kind != "detection"
+        return needs_eyes and self._shown.isChecked() and not self.screen.second_display
 
     def next_frame(self) -> None:
-        if self.screen.isVisible():
-            self.screen.show_scene(self._prompt or self._feedback_scene())
+        for stage in (self.screen, self.page):
+            if stage.isVisible():
+                stage.show_scene(self._scene())
 
-    def _feedback_scene(self) -> Scene:
+    def _scene(self) -> Scene:
+        prompt, state = self._prompt, self._run.protocol
         bar, flash = (self._run.is_armed and self._wanted[n].isChecked() for n in ("bar", "flash"))
-        level = self._feedback.level if bar else math.nan
-        return Scene(level=level, flash=flash and self._feedback.flashes)
+        level = self._feedback.level if bar and not (state and state.is_blinded) else math.nan
+        flashes = flash and self._feedback.flashes
+        words = prompt.instruction, prompt.sign, prompt.is_prominent
+        return Scene(*words, level, flashes, prompt.picture, self._due)
+
+    def _receive(self, report: messages.Report) -> None:
+        match report:
+            case Prompt():
+                self._prompt = report
+                # The ring goes by the clock, since samples, and so these reports, come in bursts.
+                due = math.inf if report.countdown is None else time.monotonic() + report.countdown
+                if not abs(due - self._due) < _MOST_RING_ERROR:
+                    self._due = due
+                if report.sound:
+                    self._sound(report.sound).play()
+            case ProtocolState():
+                self._follow(report)
+            case messages.ArmingChanged(armed=True) if not self._run.protocol:
+                self._prompt = Prompt(sign=CROSS)  # in place of a protocol's last words
+            case messages.MarkerMade(delivery="sent") if self._wanted["sound"].isChecked():
+                self._sound(BEEP).play()
+
+    def _follow(self, state: ProtocolState) -> None:
+        """Open as a block begins. The only display is the operator's again when it ends."""
+        is_recording = state.phase in ("lead_in", "running") and state.kind not in (
+            "check",
+            "break",
+        )
+        if is_recording and not self._is_recording:
+            self._shown.setChecked(state.folder != self._refused_for)
+        elif self._is_recording and not is_recording and not self.screen.second_display:
+            self._shown.setChecked(False)
+        self._is_recording = is_recording
+        self._place()
+
+    def _place(self) -> None:
+        if not self._shown.isChecked() or self.shares_display:
+            self.screen.hide()
+        elif self.screen.isHidden():
+            self.screen.open()
 
     def _toggle(self) -> None:
-        (self.screen.open if self._shown.isChecked() else self.screen.close)()
+        state = self._run.protocol
+        self._refused_for = state.folder if state and not self._shown.isChecked() else ""
+        self._place()
+
+    def _forget_screen(self) -> None:
+        self._shown.setChecked(False)
+        self._toggle()
 
     def _choose(self, name: str) -> None:
         is_wanted = self._wanted[name].isChecked()
         remember(f"feedback_{name}", is_wanted)
-        if name == "sound":
-            self._prepare_sound()
+        if is_wanted and name == "sound":
+            self._sound(BEEP)
         elif is_wanted and not self._shown.isChecked():
             self._shown.trigger()
 
-    def _prepare_sound(self) -> None:
-        """Load it beforehand, so that the first marker's is as prompt as the others."""
-        if self._wanted["sound"].isChecked():
-            self._sound = self._sound or Sound.blip(self._window)
-            if problem := self._sound.problem:
-                self._window.notices.warn(f"Markers can only ring the system's bell. {problem}")
-
-    def _receive(self, report: messages.Report) -> None:
-        is_sent = isinstance(report, messages.MarkerMade) and report.delivery == "sent"
-        if is_sent and self._sound and self._wanted["sound"].isChecked():
-            self._sound.play()
-
-    def _leave_full_screen(self, key: int) -> None:
-        if key == Qt.Key.Key_Escape and not (self._prompt or self.screen.second_display):
-            self.screen.showNormal()
+    def _sound(self, name: str) -> Sound:
+        if name not in self._sounds:
+            window = self._window
+            self._sounds[name] = Sound.blip(window) if name == BEEP else Sound(Path(name), window)
+            if problem := self._sounds[name].problem:
+                window.notices.warn(f"The system's bell rings in place of a sound. {problem}")
+        return self._sounds[name]
 
 
 class _Feedback:

@@ -1,7 +1,7 @@
 """The Session menu: recording, whose session it is, notes, other signals, and the true onsets."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -30,15 +30,11 @@ _Kind = TypeVar("_Kind", bound=str)
 
 
 class SessionMenu:
-    """`is_calibrations` knows the recordings that a calibration stops by itself."""
-
-    def __init__(
-        self, window: Window, run: WatchedRun, is_calibrations: Callable[[Path], bool]
-    ) -> None:
-        self._window, self._run, self._is_calibrations = window, run, is_calibrations
+    def __init__(self, window: Window, run: WatchedRun) -> None:
+        self._window, self._run = window, run
         commands = window.commands
         identify = Command("Whose session…", lambda: IdentityDialog(window, run).show(), "Ctrl+I")
-        commands.add("Session", identify)
+        self._identify = commands.add("Session", identify)
         self.record = commands.add(
             "Session", Command("Record", self._toggle, "Ctrl+R"), checkable=True
         )
@@ -51,12 +47,17 @@ class SessionMenu:
 
     @property
     def folders(self) -> list[str]:
-        folders = self._run.status.recordings if self._run.status else []
-        return [folder for folder in folders if not self._is_calibrations(Path(folder))]
+        """The recordings under way, apart from those that a protocol ends by itself."""
+        status, state = self._run.status, self._run.last_protocol
+        folders = status.recordings if status else []
+        return [each for each in folders if not (state and Path(each).is_relative_to(state.folder))]
 
     def _receive(self, report: messages.Report) -> None:
         match report:
             case messages.Status():
+                state = self._run.protocol
+                for action in (self.record, self._identify):  # a study sees to both
+                    action.setEnabled(not (state and state.is_study))
                 self.record.setChecked(bool(self.folders))
                 self.record.setIconText("Recording" if self.folders else "Record")
             case messages.RecordingEnded(folder, ""):

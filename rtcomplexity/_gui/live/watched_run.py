@@ -11,6 +11,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from rtcomplexity._gui.history import decisive_trace
 from rtcomplexity._live import messages
+from rtcomplexity._live.protocol.messages import ProtocolState
 
 # Reports. Beyond these the run's mailbox fills in turn, and that knows what is safe to drop.
 _MOST_WAITING = 500
@@ -30,6 +31,7 @@ class WatchedRun(QObject):
         self.started: messages.Started | None = None
         self.status: messages.Status | None = None
         self.further: list[messages.FurtherStream] = []
+        self.last_protocol: ProtocolState | None = None
         self.decision, self.flags = math.nan, 0  # the newest hop's score or p-value, and its flags
 
     @property
@@ -39,6 +41,12 @@ class WatchedRun(QObject):
     @property
     def is_armed(self) -> bool:
         return self.status is not None and self.status.armed
+
+    @property
+    def protocol(self) -> ProtocolState | None:
+        """The one that is under way."""
+        state = self.last_protocol
+        return state if state and state.phase != "over" else None
 
     @property
     def identity(self) -> tuple[str, str, str]:
@@ -75,6 +83,8 @@ class WatchedRun(QObject):
                 self.detector_changed.emit(started)
             case messages.FurtherStreams(streams):
                 self.further = streams
+            case ProtocolState():
+                self.last_protocol = report
             case messages.Trace(row) if self.started:
                 values = dict(zip(self.started.columns, row, strict=True))
                 self.decision = values[decisive_trace(self.started)]

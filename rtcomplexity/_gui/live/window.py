@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QWidget
 
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.board import Board
-from rtcomplexity._gui.calibration.dialog import CalibrationLauncher
+from rtcomplexity._gui.calibration.setup import CalibrationMenu
 from rtcomplexity._gui.commands import Command, button_for
 from rtcomplexity._gui.dialogs import ask, explain
 from rtcomplexity._gui.history import History
@@ -20,6 +21,7 @@ from rtcomplexity._gui.live.naming import Namer
 from rtcomplexity._gui.live.output import OutputMenu
 from rtcomplexity._gui.live.panels import Activity, Health, TallyPanel, Troubles
 from rtcomplexity._gui.live.participant import Presenter
+from rtcomplexity._gui.live.protocol import ProtocolPanel
 from rtcomplexity._gui.live.session import SessionMenu
 from rtcomplexity._gui.live.watched_run import Pipes, WatchedRun
 from rtcomplexity._gui.window import Window
@@ -35,6 +37,7 @@ _REFUSALS = {
     "UseDetector": "That detector cannot be used here.",
     "ChoosePair": "That pair cannot be used.",
     "NameElectrodes": "Those names cannot be used.",
+    "RunProtocol": "The calibration cannot begin.",
     "ExcludeChannels": "That electrode cannot be excluded.",
 }
 
@@ -107,14 +110,19 @@ class LiveWindow(Window):
 
     def next_frame(self) -> None:
         """Scroll on. While nothing arrives, or the plots are frozen, nothing is painted."""
-        self.launcher.next_frame()
+        self._turn_page()
         self.presenter.next_frame()
         elapsed = time.monotonic() - self._last_frame
         self._last_frame += elapsed
         if self.history and not self.is_frozen:
             newest = self.history.signal.stop
             stop = min(max(self.stop + elapsed, newest - _MOST_LAG), newest)
-            if stop != self.stop and not (self.isMinimized() or self.check.page):
+            if (
+                stop != self.stop
+                and self.board
+                and self.board.isVisible()
+                and not self.isMinimized()
+            ):
                 self.stop = stop
                 self.redraw()
 
@@ -138,19 +146,21 @@ class LiveWindow(Window):
         super().zoom(factor, anchor if self.is_frozen else self.stop)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        is_calibrating = self.launcher.has_work_to_lose
-        if self._may_close or not (is_calibrating or self.session.folders):
+        state = self.run.protocol
+        if self._may_close or not (state or self.session.folders):
             self.presenter.screen.close()
         elif event:
             event.ignore()
-            loss = "The calibration is not finished, and will be given up. " * is_calibrating
-            details = f"{loss}Detection stops, and what has been recorded is saved."
+            details = "Detection stops, and what has been recorded is saved."
+            if state:
+                fate = "can be resumed" if state.is_study else "will be given up"
+                details = f"{state.title or 'The protocol'} is not finished, and {fate}. {details}"
             ask(self, "End the run?", details, "End the run", self._close_anyway)
 
     def _add_controls(self) -> None:
         """Fill the menus, in the order in which they stand."""
         run, commands = self.run, self.commands
-        self.session = SessionMenu(self, run, lambda folder: self.launcher.owns(folder))  # noqa: PLW0108
+        self.session = SessionMenu(self, run)
         self.output = OutputMenu(run, commands)
         self.presenter = Presenter(self, run)
         needing_no_stream = set(commands.actions.values()) - {
@@ -162,21 +172,24 @@ class LiveWindow(Window):
         commands.add_rule("Session")
         self.detectors = DetectorMenu(self, run)
         commands.add_rule("Detector")
-        self.launcher: CalibrationLauncher = CalibrationLauncher(self, run, self.presenter)
+        self.calibration = CalibrationMenu(self, run)
         freeze = Command("Freeze the plots", self._freeze, "Space")
         self.freeze = commands.add("View", freeze, checkable=True)
         self._fill_toolbar()
         # Until there is a stream, the arrow keys, among others, belong to the chooser.
         self._needing_a_stream = set(commands.actions.values()) - needing_no_stream
-        self._needing_a_stream.remove(self.launcher.add_data)
         for action in self._needing_a_stream:
             action.setEnabled(False)
         self.add_general_commands("Session")
+        self.protocol = ProtocolPanel(self, run, self.presenter, self.check)
+        self.column.insertWidget(self.column.indexOf(self.notices), self.protocol)
+        self.pages.addWidget(self.presenter.page)
+        self.pages.addWidget(self.protocol.blinded)
 
     def _fill_toolbar(self) -> None:
         commands = self.commands
         commands.add_button(self.check.action, "Electrodes")
-        commands.add_button(self.launcher.calibrate, "Calibrate…")
+        commands.add_button(self.calibration.calibrate, "Calibrate…")
         commands.add_button(self.session.record, "Record")
         commands.add_button(self.session.note, "Note…")
         commands.toolbar.addSeparator()
@@ -184,6 +197,19 @@ class LiveWindow(Window):
         self.add_view_commands()
         # Inside the toolbar, a narrow window would fold the state away.
         self.top_row.addWidget(self.output)
+
+    def _turn_page(self) -> None:
+        state, is_shared = self.run.protocol, self.presenter.shares_display
+        if is_shared:
+            page: QWidget = self.presenter.page
+        elif state and state.is_blinded:
+            page = self.protocol.blinded
+        else:
+            page = self.check.page or self.board or self.chooser
+        self.pages.setCurrentWidget(page)
+        for widget in (self.commands.toolbar, self.output, self.notices, self.health):
+            widget.setHidden(is_shared)  # whatever changes on them would draw the eye
+        self.freeze.setEnabled(bool(self.history) and not self.protocol.space_bar.isVisible())
 
     def _close_anyway(self) -> None:
         self._may_close = True
@@ -201,7 +227,7 @@ class LiveWindow(Window):
         self.setWindowTitle(wording.window_title(history.started))
 
     def _show_status(self, status: messages.Status) -> None:
-        self.output.arm.setEnabled(not (status.armed or self.launcher.dialog))
+        self.output.arm.setEnabled(not (status.armed or self.calibration.dialog))
         self.border.show_colour(theme.ARMED if status.armed else None)
         is_healthy = self.run.is_receiving and not (self.run.faults or status.disk_trouble)
         if is_healthy and not self._was_healthy:
@@ -209,11 +235,12 @@ class LiveWindow(Window):
         self._was_healthy = is_healthy or not self.history
         if self.history and self.board:
             # A detector that is being replaced gets no tally.
-            self.tally.setVisible(
-                bool(status.emg or status.truth_stream) and not self.launcher.dialog
-            )
-            followed = tuple(stream.name for stream in self.run.further if stream.state)
+            state = self.run.protocol
+            is_on_trial = not state or state.kind in ("test", "practice", "detection")
+            has_truth = bool(status.emg or status.truth_stream)
+            self.tally.setVisible(has_truth and is_on_trial and not self.calibration.dialog)
             self.view_choices.show_emg(bool(status.emg))
+            followed = tuple(stream.name for stream in self.run.further if stream.state)
             self.view_choices.show_further(followed)
             self.board.show_state(self.history, status.time, has_samples=self.run.is_receiving)
             if not self.is_frozen:
