@@ -79,12 +79,12 @@ def test_a_blinded_block_shows_the_count_and_nothing_of_the_detector(live):
 
 def test_leaving_the_electrodes_ends_only_a_block_that_checks_them(live):
     live.tell(protocol_state(index=0, kind="check", phase="waiting", actions=["continue"]))
-    press(live.window, "Return")
+    press(live.window.focusWidget(), "Return")
     assert live.requests == [CheckElectrodes(True), CheckElectrodes(False), Steer("continue")]
     live.tell(protocol_state(kind="break", phase="waiting", actions=["continue"]))
     live.requests.clear()
-    for key in ("Ctrl+E", "Return"):
-        press(live.window, key)
+    press(live.window, "Ctrl+E")
+    press(live.window.focusWidget(), "Return")
     assert live.requests == [CheckElectrodes(True), CheckElectrodes(False)]
 
 
