@@ -58,7 +58,8 @@ _PLOT_COMMANDS = ("Make the EEG smaller", "Make the EEG larger", "Go back", "Go 
 class ElectrodeCheck(QObject):
     """The page exists only while it is shown, and only then does the run send unfiltered signal."""
 
-    continued = pyqtSignal()
+    turned = pyqtSignal()  # to the page, or away from it
+    continued = pyqtSignal()  # by the page's own button
 
     def __init__(self, window: Window, run: WatchedRun) -> None:
         super().__init__(window)
@@ -92,6 +93,7 @@ class ElectrodeCheck(QObject):
             window.commands.actions[title].setEnabled(not shown)
         self.action.setChecked(shown)
         self._run.send(CheckElectrodes(shown))
+        self.turned.emit()
 
 
 class _Readings(NamedTuple):

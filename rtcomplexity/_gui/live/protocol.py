@@ -91,7 +91,7 @@ class ProtocolPanel(QWidget):
         self.hide()
         window.commands.actions["Disarm"].triggered.connect(self._pause)
         check.continued.connect(self._leave_check)
-        check.action.toggled.connect(self._offer)
+        check.turned.connect(self._offer)
         run.reported.connect(self._receive)
 
     def _add(self, command: Command, has_button: bool = True) -> QAction:
