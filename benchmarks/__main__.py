@@ -15,6 +15,7 @@ BENCHMARKS = (
         "cold_start",
         "window",
         "long_files",
+        "study_report",
     ),
     *("transport", "soak", "triggers", "measures", "known_values", "kannathal", "compression"),
     *("accuracy", "held", "omega_course", "robustness"),

@@ -175,6 +175,7 @@ def evaluate(
     pair: Sequence[str] | None = None,
     sfreq: float | None = None,
     labels: Sequence[str] | None = None,
+    sent_only: bool = False,
     progress: ShareDone | None = None,
 ) -> Result:
     """Score a detector against true onsets, as ``rtcomplexity evaluate`` does.
@@ -215,6 +216,8 @@ def evaluate(
         Two channels to use in place of C3 and C4.
     sfreq, labels
         As for `read_recording`.
+    sent_only : bool
+        Of saved sessions, score only the markers that were sent, and none that was withheld.
     progress : callable
         It is called with the share of the work that is done, from 0 to 1.
 
@@ -226,6 +229,8 @@ def evaluate(
     """
     if (config is not None) + (model is not None) + cross_validate > 1:
         raise InputError("--config, --model and --cross-validate each name a detector. Give one.")
+    if sent_only and cross_validate:
+        raise InputError("--cross-validate sends no marker. Leave out --sent-only.")
     steering = {
         "from": start_from,
         "cued": cued or None,
@@ -262,4 +267,6 @@ def evaluate(
         for item, part in zip(labelled, parts, strict=True)
     ]
     asked = None if hold is None and rule == EMISSION_RULE else rule
-    return Result(evaluate_offline(labelled, offline, asked, advance, as_live=as_live))
+    return Result(
+        evaluate_offline(labelled, offline, asked, advance, as_live=as_live, sent_only=sent_only)
+    )

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from rtcomplexity._cli import process
-from rtcomplexity._cli.commands import analysis, detecting, files, live
+from rtcomplexity._cli.commands import analysis, detecting, files, live, study
 from rtcomplexity._cli.console import attach_console
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.version import __version__
@@ -47,7 +47,7 @@ _COMMANDS = [
     for module in (live, detecting, files, analysis)
     for value in vars(module).values()
     if isinstance(value, click.Command)
-]
+] + [study.study_command]
 
 
 @click.group(

@@ -100,7 +100,7 @@ class _StatusLine:
             text += f" Withheld {', '.join(withheld)}."
         if status.n_filled:
             text += f" Filled in {status.n_filled} samples."
-        if tally := self._tally:
+        if (tally := self._tally) and not self._protocol:  # whose blocks have their own results
             text += f" Against {status.emg or status.truth_stream}: {_counts(tally)}"
             text += f", median latency {tally.latency:.2f} s." if tally.n_hits else "."
         return text
@@ -157,8 +157,8 @@ class _StatusLine:
         if (state := self._protocol) and state.dose:
             fields.append(f"{state.n_stimuli} of {state.dose}")
         else:
-            fields += (f"NO {name}" for name in self._absent)
-        fields.append(f"{status.n_events} events")
+            fields.append(f"{status.n_events} events")
+        fields += (f"NO {name}" for name in self._absent)
         if self._tally:
             fields.append("EMG FAULT" if status.emg_problem else _counts(self._tally))
         if self._trace:
@@ -209,9 +209,9 @@ def run_live(
     _check_labels(options.identity)
     if options.triggers and not headless:  # also if the window cannot open after all
         options = replace(options, disarmed=True)
+    if visit and not headless:
+        need_display()
     if not headless and (problem := display_problem()):
-        if visit:
-            raise InputError(f"There can be no window, since {problem} Or give --headless.")
         remedy = " To fire triggers with no window, give --headless." * bool(options.triggers)
         logger.warning("Running headless, since %s%s", problem, remedy)
         headless = True
@@ -251,6 +251,12 @@ def run_live(
         if run.conductor.failure:
             raise click.ClickException(f"{run.conductor.failure} {stop}")
         logger.info("%s", stop)
+
+
+def need_display() -> None:
+    """A protocol must not go on without the operator whom it expects."""
+    if problem := display_problem():
+        raise InputError(f"There can be no window, since {problem} Or give --headless.")
 
 
 @contextmanager

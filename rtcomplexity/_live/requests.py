@@ -16,6 +16,7 @@ from rtcomplexity._live import messages
 from rtcomplexity._live.control import Control, Jobs, Journal
 from rtcomplexity._live.detector import DetectorHost
 from rtcomplexity._live.input.receiver import Selection
+from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.protocol.conductor import Conductor
@@ -44,13 +45,13 @@ class Requests:
         journal: Journal,
         control: Control,
         jobs: Jobs,
-        is_disarmed: bool,
+        options: RunOptions,
     ) -> None:
         self._selection, self._host, self._outputs = selection, host, outputs
         self._journal, self._control, self._jobs = journal, control, jobs
         self._waiting: SimpleQueue[tuple[messages.Request, _Step] | None] = SimpleQueue()
         self._is_closed = False
-        self.conductor = Conductor(host, outputs, control, jobs, self._dispatch, is_disarmed)
+        self.conductor = Conductor(options, host, outputs, control, jobs, self._dispatch)
         threading.Thread(target=self._serve, name="requests", daemon=True).start()
 
     def submit(self, request: messages.Request) -> None:

@@ -79,7 +79,7 @@ class Runner:
         self._receiver = Receiver(
             selection, options, self._stopping, self.begin, self._attend, on_other
         )
-        self.requests = Requests(selection, host, outputs, journal, control, jobs, options.disarmed)
+        self.requests = Requests(selection, host, outputs, journal, control, jobs, options)
         self.conductor = self.requests.conductor
         self._can_ask = False  # whether a window is there to choose a stream, a pair or a detector
         self._has_received = False

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from rtcomplexity._core.arrays import Bools, Floats
-from rtcomplexity._core.errors import InputError
+from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._detection.firing import Event, Firing
 from rtcomplexity._detection.model import Model
 from rtcomplexity._detection.settings import BASE_TRACES, Settings
@@ -209,6 +209,7 @@ def evaluate_offline(
     progress: Progress = lambda seconds: None,
     *,
     as_live: bool = False,
+    sent_only: bool = False,
 ) -> Evaluation:
     """Score each recording's own detectors. With `as_live`, a session is taken as it was saved.
 
@@ -218,9 +219,20 @@ def evaluate_offline(
     for item, run in zip(recordings, offline, strict=True):
         if as_live and run.session:
             stretches = live_stretches(run)
+            withheld = {event.emitted for event in run.session.events() if event.delivery != "sent"}
+            if sent_only:
+                stretches = [
+                    replace(each, events=[e for e in each.events if e.emitted not in withheld])
+                    for each in stretches
+                ]
             names += [f"{stretch.model.title} as detected live" for stretch in stretches]
-            n_withheld += sum(event.delivery != "sent" for event in run.session.events())
+            n_withheld += len(withheld)
             progress(item.recording.duration)
+        elif sent_only:
+            raise InputError(
+                f"--sent-only takes sessions as they were saved, and {item.recording.name} would "
+                "be detected afresh. Name only sessions, and no detector."
+            )
         else:
             stretches = detected_stretches(run, progress)
             names += [stretch.model.method.name for stretch in stretches]
@@ -230,8 +242,14 @@ def evaluate_offline(
     names, notes = list(dict.fromkeys(names)), []
     if len(names) > 1:
         notes.append("These figures pool different detectors. The table has a row for each.")
+    if len(people := sorted({item.recording.subject for item in recordings} - {""})) > 1:
+        notes.append(
+            f"These figures pool {len(people)} people ({listing(people, 8)}), and the one with the "
+            "most movements counts most. Score each alone, or use `study report`."
+        )
     if n_withheld:
-        notes.append(f"{n_withheld} of the markers were withheld, and count as if they were sent.")
+        fate = "are left out" if sent_only else "count as if they were sent"
+        notes.append(f"{n_withheld} of the markers were withheld, and {fate}.")
     last = offline[-1].models[-1][1]
     rule, shares = rule or Rule.of(last.hold), last.method.electrode_shares
     return Evaluation("; ".join(names), runs, rule, seen=seen, notes=notes, electrode_shares=shares)

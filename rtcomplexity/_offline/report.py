@@ -1,13 +1,8 @@
 """A result as one HTML page that needs no other file and no network."""
 
-import base64
-import io
-from collections.abc import Iterable, Sequence
 from datetime import date
 from html import escape
 from pathlib import Path
-
-from matplotlib.figure import Figure
 
 from rtcomplexity._core.errors import InputError, listing
 from rtcomplexity._core.version import __version__
@@ -16,30 +11,14 @@ from rtcomplexity._detection.settings import BASE_TRACES
 from rtcomplexity._offline import figures, wording
 from rtcomplexity._offline.evaluation import DetectorRun, Evaluation, run_detector
 from rtcomplexity._offline.figures import movement_figure
+from rtcomplexity._offline.html import element, head, image, table
 
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>rtcomplexity evaluation</title>
-<style>
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em;
-       color: #222; background: white; overflow-wrap: anywhere }
-table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .2em 1.5em .2em 0; border-bottom: 1px solid #ddd }
-img { max-width: 100% }
-.above, .chance { padding: .7em 1em; font-size: 1.1em }
-.above { border-left: 5px solid #009E73; background: #E9F7F2 }
-.chance { border-left: 5px solid #D55E00; background: #FCEFE6 }
-</style>
-<h1>rtcomplexity evaluation</h1>"""
 _RULE = (
     "A movement is hit when a marker is emitted {}. "
     "Every other marker is false. Minutes count only the time in which the detector could decide, "
     "and chance is the hit rate of the same markers after random circular shifts within that time. "
     "The paper's rule asks only for an event's estimated time within 3 s of an onset."
 )
-_DPI = 130
 
 
 def write_report(result: Evaluation, as_json: str, folder: Path) -> Path:
@@ -60,44 +39,44 @@ def _page(result: Evaluation) -> str:
     recordings = [(item, _traces(item)) for item in result.runs]
     tone = "above" if result.score.beats_chance else "chance"
     parts = [
-        _HEAD,
-        _element("p", f"Detector: {result.detector}. {_dates(result)}"),
+        head("rtcomplexity evaluation"),
+        element("p", f"Detector: {result.detector}. {_dates(result)}"),
         f'<p class="{tone}">{escape(wording.verdict(result))}</p>',
         *(
-            _element("p", caution)
+            element("p", caution)
             for caution in [*wording.verdicts(result)[1:], *wording.cautions(result)]
         ),
-        _table((), wording.figures(result)),
-        _table(wording.TABLE_HEADER, wording.table(result)),
-        _element("p", _RULE.format(_hit_window(result))),
+        table((), wording.figures(result)),
+        table(wording.TABLE_HEADER, wording.table(result)),
+        element("p", _RULE.format(_hit_window(result))),
     ]
     if result.score.n_movements:
         parts += [
-            _element("h2", "Hits against false markers"),
-            _element("p", "The threshold is swept afterwards, so only the dot is a fair test."),
-            _image(figures.tradeoff_figure(result), "Hits against false markers a minute"),
-            _element("h2", "The movements"),
-            _image(movement_figure(result), "Movement potential, latencies and electrodes"),
+            element("h2", "Hits against false markers"),
+            element("p", "The threshold is swept afterwards, so only the dot is a fair test."),
+            image(figures.tradeoff_figure(result), "Hits against false markers a minute"),
+            element("h2", "The movements"),
+            image(movement_figure(result), "Movement potential, latencies and electrodes"),
             *_electrodes(result),
-            _element("h2", "Averages around the onsets"),
-            _element(
+            element("h2", "Averages around the onsets"),
+            element(
                 "p",
                 "Mean and standard error. Each value stands at the end of the signal that it used: "
                 f"for Ω and μ power, a window of {result.runs[0].settings.window.length:g} s.",
             ),
-            _image(
+            image(
                 figures.locked_figure(recordings, result.rule.hold),
                 "Onset-locked averages of the traces",
             ),
         ]
-    parts.append(_element("h2", "Traces"))
+    parts.append(element("h2", "Traces"))
     for item, traces in recordings:
         title = item.name + " (rest)" * item.labelled.is_rest
         parts += [
-            _element("h3", title),
-            _image(figures.trace_figure(item, traces, result.rule), title),
+            element("h3", title),
+            image(figures.trace_figure(item, traces, result.rule), title),
         ]
-    return "\n".join([*parts, _element("p", f"rtcomplexity {__version__}"), "</html>\n"])
+    return "\n".join([*parts, element("p", f"rtcomplexity {__version__}"), "</html>\n"])
 
 
 def _hit_window(result: Evaluation) -> str:
@@ -118,7 +97,7 @@ def _electrodes(result: Evaluation) -> list[str]:
     shares = result.electrode_shares
     ranked = sorted(shares, key=shares.__getitem__, reverse=True)
     words = listing((f"{name} {wording.percent(shares[name])}" for name in ranked), 8)
-    return [_element("p", f"The score is carried by {words}.")] if shares else []
+    return [element("p", f"The score is carried by {words}.")] if shares else []
 
 
 def _traces(item: DetectorRun) -> figures.Traces:
@@ -129,21 +108,3 @@ def _traces(item: DetectorRun) -> figures.Traces:
         sources.append(run_detector(item.labelled, fine, lambda seconds: None))
     traces = {name: (item.times, values) for name, values in item.traces.items()}
     return traces | {name: (sources[-1].times, sources[-1].traces[name]) for name in BASE_TRACES}
-
-
-def _element(tag: str, text: str) -> str:
-    return f"<{tag}>{escape(text)}</{tag}>"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["".join(_element("th", cell) for cell in header)] if header else []
-    lines += ["".join(_element("td", cell) for cell in row) for row in rows]
-    return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
-
-
-def _image(figure: Figure, description: str) -> str:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
-    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode("ascii")
-    width = 100 * figure.get_figwidth()
-    return f'<img alt="{escape(description)}" width="{width:.0f}" src="{source}">'

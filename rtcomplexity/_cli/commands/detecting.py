@@ -206,6 +206,7 @@ def calibrate_command(
 @options.pair
 @options.sfreq
 @options.labels
+@click.option("--sent-only", is_flag=True, help="Leave out the markers that a session withheld.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--out", type=options.PATH, metavar="DIR", help="Write report.html and result.json.")
 def evaluate_command(

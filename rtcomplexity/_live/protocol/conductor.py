@@ -16,6 +16,7 @@ from rtcomplexity._core.overhearing import overheard_warnings
 from rtcomplexity._live import messages
 from rtcomplexity._live.control import Control, Jobs
 from rtcomplexity._live.detector import DetectorHost
+from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.output.publisher import Outputs
 from rtcomplexity._live.protocol.course import Course, Visit, refuse_another_persons
@@ -47,22 +48,21 @@ _DEPARTURES: dict[Action, str] = {
 class Conductor:
     """Runs one course at a time on a thread of its own, which begins with the first.
 
-    `send` carries out a request, as a window's would be. A run that `is_disarmed` is never armed
-    from here.
+    `send` carries out a request, as a window's would be.
     """
 
     def __init__(
         self,
+        options: RunOptions,
         host: DetectorHost,
         outputs: Outputs,
         control: Control,
         jobs: Jobs,
         send: Callable[[messages.Request], None],
-        is_disarmed: bool,
     ) -> None:
         self.send, self.is_attended = send, False
         self.failure = ""  # why the protocol ended the run before its own end
-        self._host, self._outputs, self._is_disarmed = host, outputs, is_disarmed
+        self._options, self._host, self._outputs = options, host, outputs
         self._control, self._jobs, self._gate = control, jobs, outputs.gate
         self._inbox: SimpleQueue[messages.Report | Callable[[], None] | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="protocol", daemon=True)
@@ -138,6 +138,18 @@ class Conductor:
     def armed_seconds(self) -> float:
         return dosing.seconds if (dosing := self._outputs.publisher.dosing) else 0.0
 
+    @property
+    def marker_streams(self) -> list[str]:
+        """Those that are saved. Not all, since another run's cues would read as ours."""
+        return [*self._options.markers, *filter(None, [self.truth.stream])]
+
+    @property
+    def cue_stream(self) -> str:
+        return f"{self._options.name}-cues"
+
+    def recorded_seconds(self, folder: Path) -> float:
+        return self._outputs.recorder.seconds.get(str(folder), 0.0)
+
     def fit(self, block: Fit, sources: Sequence[Source]) -> None:
         threading.Thread(target=self._fit, args=[block, sources], name="fit", daemon=True).start()
 
@@ -154,7 +166,7 @@ class Conductor:
         if self.hold and outputs.triggers:
             logger.warning("This detector answers after a held movement, too late for a stimulus.")
         self._gate.report_over(Cause.PROTOCOL)
-        self._arming = None if self.is_attended or self._is_disarmed else folder
+        self._arming = None if self.is_attended or self._options.disarmed else folder
 
     def end_dosing(self) -> None:
         self._gate.report(Cause.PROTOCOL)
@@ -231,7 +243,7 @@ class Conductor:
 
     def _act_as_operator(self, course: Course, status: messages.Status) -> None:
         """With no window, arm a detection block once, and never after the run has disarmed."""
-        if self._arming and status.recorded_seconds.get(str(self._arming)):
+        if self._arming and self.recorded_seconds(self._arming):
             if not status.cannot_arm:
                 self._control.arm(Cause.PROTOCOL.value)
                 self._arming, self._was_armed = None, True

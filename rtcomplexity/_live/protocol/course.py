@@ -62,14 +62,15 @@ class Visit:
     # Only a study has these: whose visit it is, and what times each blinded block's stimuli.
     person: str = ""
     schedule: Callable[[Detection], Schedule] | None = None
+    warnings: Sequence[str] = ()  # for the operator, as it begins
 
     @classmethod
     def of_file(cls, name: str, folder: Path) -> Self:
         """Begin a protocol in a folder, or resume the one that was interrupted there."""
         path = find_protocol(name)
-        protocol = load_protocol(path).at_visit(1)
+        protocol = load_protocol(path)
         record = read_record(folder)
-        if record and not (record.current and record.protocol == protocol):
+        if record and not (record.current and record.protocol == protocol.at_visit(1)):
             raise InputError(
                 f"{folder} holds a protocol that is over, or another one. Choose a new folder."
             )
@@ -96,6 +97,11 @@ class Run(typing.Protocol):
     def hold(self) -> float: ...
     @property
     def armed_seconds(self) -> float: ...
+    @property
+    def marker_streams(self) -> list[str]: ...
+    @property
+    def cue_stream(self) -> str: ...
+    def recorded_seconds(self, folder: Path) -> float: ...
     def send(self, request: messages.Request) -> None: ...
     def fit(self, block: Fit, sources: Sequence[Source]) -> None: ...
     def begin_dosing(self, block: Detection, folder: Path) -> None: ...
@@ -121,6 +127,8 @@ class Course:
         self._ch_names: list[str] = []
         self._flagged_seconds = np.zeros(0)  # for which each channel has been flagged, unbroken
         self.record.add("run", text=__version__)
+        for warning in visit.warnings:
+            logger.warning("%s", warning)
         if isinstance(self.block, Test | Practice) and self._progress.takes:
             self.record.add("repeat", self.block)  # its markers went with the earlier run
 
@@ -200,7 +208,9 @@ class Course:
         self._ch_names, self._flagged_seconds = list(ch_names), np.zeros(len(ch_names))
 
     def receive(self, report: messages.Report) -> None:
-        if self._take:
+        # Another run on the network has cues of the same labels.
+        streams = (self._run.cue_stream, self._run.truth.stream)
+        if self._take and (not isinstance(report, messages.Incoming) or report.stream in streams):
             self._take.receive(report)
         match report:
             case messages.Signal(flags=flags):
@@ -320,7 +330,7 @@ class Course:
 
     def _pass_time(self, seconds: float) -> None:
         take = self._take
-        if take and not isinstance(take.block, Detection):
+        if take and not take.has_begun:
             take.elapsed += seconds
         elif not take or self.is_dose_given:
             self._waited += seconds
@@ -331,6 +341,7 @@ class Course:
             if take.elapsed >= 0 and self._ch_names:
                 self._begin(take)
             return
+        take.elapsed = self._run.recorded_seconds(take.folder) or take.elapsed
         if isinstance(block, Detection):
             take.elapsed = self._run.armed_seconds - self._armed_before
             # A run disarms itself once the last stimulus, which may be delayed, has been given.
@@ -347,7 +358,7 @@ class Course:
         self._armed_before = self._progress.seconds
         self.record.add("take", take.block, source=take.source, rule=take.rule)
         self._unsaved.add(str(take.folder))
-        self._run.send(messages.StartRecording(str(take.folder), ["all"]))
+        self._run.send(messages.StartRecording(str(take.folder), self._run.marker_streams))
         if isinstance(take.block, Detection):
             self._run.begin_dosing(take.block, take.folder)
 

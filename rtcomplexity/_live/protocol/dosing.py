@@ -15,9 +15,9 @@ from rtcomplexity._live import messages
 from rtcomplexity._live.output.gate import Gate
 from rtcomplexity._live.output.recorder import Recorder
 from rtcomplexity._live.protocol.file import Detection
-from rtcomplexity._live.protocol.record import Record
+from rtcomplexity._live.protocol.record import NOT_GIVEN, Record
 from rtcomplexity._live.watchers import Watchers
-from rtcomplexity._recordings.session.files import Delivery, SavedStimulus
+from rtcomplexity._recordings.session.files import Delivery, LogEntry, SavedStimulus
 
 logger = logging.getLogger(__name__)
 
@@ -95,12 +95,13 @@ class Dosing:
         is_due = self.seconds >= self._sham_due - 1e-6 and could_decide
         if is_due and self._give(time, self._label, stamp, usual_delay, 0.0, "sham") == "sent":
             self._recorder.add_own_marker("events", self._label, stamp)
+            self._recorder.add_entry(LogEntry(time, 0, "sham_stimulus", ""))
             # One that was held up must not bring on a burst of those that follow.
             self._sham_due = self.seconds + next(self._waits)
 
     def hear(self, outcome: SavedStimulus, urls: Sequence[str]) -> None:
         """Take a stimulus off the dose once it is known to have reached none of the triggers."""
-        if outcome.cause == "test" or outcome.outcome not in ("failed", "cancelled"):
+        if outcome.cause == "test" or outcome.outcome not in NOT_GIVEN:
             return
         self._n_lost[outcome.trigger] += 1
         if urls and min(self._n_lost[url] for url in urls) > self._n_withdrawn:

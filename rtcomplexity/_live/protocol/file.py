@@ -205,9 +205,13 @@ def find_protocol(name: str | Path) -> Path:
 
 def load_protocol(path: Path) -> Protocol:
     """Read a protocol, and check that its pictures and sounds are there."""
-    protocol = parse_protocol(read_toml(path), str(path))
+    protocol = read_protocol(path)
     check_media(protocol, path)
     return protocol
+
+
+def read_protocol(path: Path) -> Protocol:
+    return parse_protocol(read_toml(path), str(path))
 
 
 def parse_protocol(content: Mapping[str, Any], source: str) -> Protocol:

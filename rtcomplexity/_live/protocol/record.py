@@ -12,10 +12,12 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._core.schema import Schema, read_toml
-from rtcomplexity._live.protocol.file import Block, Calibration, Detection, Protocol, parse_protocol
+from rtcomplexity._core.schema import Schema
+from rtcomplexity._live.protocol.file import Block, Calibration, Detection, Protocol, read_protocol
 
 RECORD, PROTOCOL = "record.jsonl", "protocol.toml"
+NOT_GIVEN = ("failed", "cancelled")  # at every trigger, these take a stimulus off the dose
+_ADDING = threading.Lock()
 _SOURCES = ".recordings"  # the content is JSON, but the file must not be offered as a model
 
 
@@ -63,6 +65,7 @@ def load_sources(model: Path) -> list[Source]:
 
 
 What = Literal[
+    "plan",  # the blocks are those of this `visit`
     "run",  # a run begins or resumes, with the program's version as `text`
     "take",  # a recording begins
     "kept",  # it has ended, and counts
@@ -83,6 +86,7 @@ class Entry(Schema):
     format_version: Literal[1] = 1
     at: datetime
     what: What
+    visit: int = 0
     block: str = ""
     path: str = ""  # within the protocol's folder
     source: Source | None = None
@@ -115,10 +119,10 @@ class Record:
     """
 
     def __init__(self, folder: Path, protocol: Protocol) -> None:
-        self.folder, self.protocol = folder, protocol
+        self.folder, self.protocol, self._whole = folder, protocol, protocol
         self.entries: list[Entry] = []
         self.progress = {block.name: Progress() for block in protocol.blocks}
-        self._path, self._lock = folder / RECORD, threading.Lock()
+        self._path = folder / RECORD
         content = self._path.read_bytes() if self._path.exists() else b""
         self._size = content.rfind(b"\n") + 1  # what follows was cut short by a power cut
         for number, line in enumerate(content[: self._size].splitlines(), 1):
@@ -148,7 +152,7 @@ class Record:
         name, now = block.name if block else "", datetime.now().astimezone()
         entry = Entry(at=now, what=what, block=name, **facts)
         line = b'{"format_version":1,' + entry.model_dump_json(exclude_defaults=True).encode()[1:]
-        with self._lock:
+        with _ADDING:
             with self._path.open("ab") as file:
                 file.truncate(self._size)
                 file.write(line + b"\n")
@@ -162,6 +166,8 @@ class Record:
 
     def _apply(self, entry: Entry) -> None:
         self.entries.append(entry)
+        if entry.what == "plan":
+            self.protocol = self._whole.at_visit(entry.visit)
         if not entry.block:
             return
         progress = self.progress[entry.block]
@@ -197,22 +203,23 @@ class Record:
                 fresh.takes, fresh.n_movements = earlier.takes, earlier.n_movements
 
 
-def begin_record(folder: Path, protocol: Protocol, text: str) -> Record:
+def begin_record(folder: Path, protocol: Protocol, text: str, visit: int = 1) -> Record:
     """Open a folder's record, and keep the protocol's `text` beside it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / PROTOCOL).write_text(text, encoding="utf-8")
+        record = Record(folder, protocol)
+        record.add("plan", visit=visit)
     except OSError as error:
         raise InputError(
             f"Cannot record into {folder}: {error.strerror}. Choose another folder."
         ) from error
-    return Record(folder, protocol)
+    return record
 
 
-def read_record(folder: Path, visit: int = 1) -> Record | None:
+def read_record(folder: Path) -> Record | None:
     """Return a folder's record, under the protocol that it keeps, if a block was ever begun."""
     if not (folder / RECORD).exists():
         return None
-    path = folder / PROTOCOL
-    record = Record(folder, parse_protocol(read_toml(path), str(path)).at_visit(visit))
+    record = Record(folder, read_protocol(folder / PROTOCOL))
     return record if any(e.block or e.what == "given_up" for e in record.entries) else None

@@ -111,10 +111,14 @@ def _scans(folder: Path) -> list[Path]:
     return sorted(folder.parent.glob("*_scans.tsv"))
 
 
+class RepeatError(InputError):
+    """A recording is in the data set already."""
+
+
 def refuse_repeat(samples: Path, folder: Path, stem: str) -> None:
     for earlier in sorted(folder.glob(f"{stem}_*.eeg")):
         if filecmp.cmp(samples, earlier, shallow=False):
-            raise InputError(
+            raise RepeatError(
                 f"This recording is already in the data set, as {earlier}, and nothing is "
                 "overwritten. Export into another folder, or first remove that run's files and "
                 "its row of scans.tsv."

@@ -18,7 +18,9 @@ SESSION_FILES = (SESSION, RECORDING, SETTINGS, MODEL, *_TABLES)
 # What became of a marker: it was sent, or else why it was withheld.
 Delivery = Literal["sent", "disarmed", "late", "too_soon", "sham"]
 Outcome = Literal["sent", "uncertain", "failed", "cancelled"]  # of a stimulus, at one trigger
-Entry = Literal["armed", "disarmed", "note", "emg", "blanked", "test_trigger", "trigger_failed"]
+Entry = Literal[
+    "armed", "disarmed", "note", "emg", "blanked", "test_trigger", "trigger_failed", "sham_stimulus"
+]
 # The `model` column of detectors.tsv. A decider that is Python code cannot be saved.
 NO_MODEL, SAVED_MODEL, UNSAVED_MODEL = "none", "saved", "unsaved"
 _BLOCK = re.compile(r"(rest|movement)-\d+")

@@ -1,0 +1,1 @@
+"""A study: its files, its allocation, its visits, its rehearsal and its report."""
