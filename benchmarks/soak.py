@@ -1,4 +1,4 @@
-"""A simulated day of a live run with a model, bad clocks, and recordings started and stopped."""
+"""A simulated day of a live run with a model, bad clocks, a second stream, and recordings started and stopped."""
 
 import logging
 import sys
@@ -7,6 +7,7 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
+import pylsl
 
 import rtcomplexity
 from benchmarks.harness import print_table
@@ -16,7 +17,8 @@ from rtcomplexity._live import messages
 from rtcomplexity._live.detector import LiveDetector
 from rtcomplexity._live.options import RunOptions
 from rtcomplexity._live.runner import Runner
-from rtcomplexity._live.streams import Finder
+from rtcomplexity._live.streams import Finder, describe_stream
+from rtcomplexity._live.truth import Truth
 from rtcomplexity._live.watchers import Watchers
 from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.mne_export import to_mne
@@ -33,11 +35,14 @@ class Audit:
     def __init__(self):
         self.counts, self.worst = Counter(), 0.0
         self.recordings, self.problems = {}, []
+        self.worst_second = 0.0
         self._times, self._lost, self._n_times = [], Counter(), 0
 
     def post(self, report):
         if isinstance(report, messages.MarkerMade):
             self.counts[report.delivery] += 1
+        elif isinstance(report, messages.TrueOnset):
+            self.counts["onsets"] += 1
         elif isinstance(report, messages.RecordingEnded) and report.problem:
             self.problems.append(report.problem)
 
@@ -48,6 +53,11 @@ class Audit:
             self._times.append(block.stamps)
             self._n_times += len(block.stamps)
             self.counts["received"] += len(block.stamps)
+
+    def note_second(self, piece, device):
+        self.counts["second lost" if piece.lost else "second"] += len(piece.block.stamps)
+        error = piece.block.stamps[-1] - device.true_time(self.counts["second"] - 1)
+        self.worst_second = max(self.worst_second, abs(error))
 
     def close_hour(self, sender, sent):
         times, lost = np.concatenate(self._times), np.zeros(self._n_times)
@@ -75,7 +85,7 @@ def live_through(hours, audit):
     """Return the amplifier, after a run has taken all its hours."""
     subject, folder = simulate(600), scratch()
     model = rtcomplexity.calibrate([to_mne(simulate(300))], events=["movement"])
-    push, watchers = LiveDetector.push, Watchers()
+    push, add_further, watchers = LiveDetector.push, Truth.add_further, Watchers()
     watchers.add(audit)
 
     def on_minute(hour, minute):
@@ -93,6 +103,10 @@ def live_through(hours, audit):
         audit.note(block, lost)
         push(detector, block, lost)
 
+    def audited_further(truth, piece, time):
+        audit.note_second(piece, amplifier.second)
+        add_further(truth, piece, time)
+
     def connect(*arguments):
         if amplifier.delivery:
             audit.close_hour(amplifier.sender, amplifier.delivery)
@@ -103,17 +117,21 @@ def live_through(hours, audit):
 
     amplifier = VirtualAmplifier(subject, hours, on_minute)
     in_sight = Amplifier("soak", subject.layout.n_channels, subject.layout.sfreq, 1)
-    options = RunOptions("soak", name="soak-run", out=folder / "first")
+    header = amplifier.second.header
+    second = pylsl.StreamOutlet(describe_stream("soak-emg", "EMG", "soak-emg", "float32", header))
+    options = RunOptions("soak", name="soak-run", out=folder / "first", emg="Muscle")
     run = Runner(options, choose_model(model=model), watchers, Finder())
     with (
         mock.patch("pylsl.local_clock", partial(getattr, amplifier, "now")),
         mock.patch("rtcomplexity._live.input.receiver.Inlet", connect),
+        mock.patch("rtcomplexity._live.input.further.Inlet", amplifier.second.connect),
         mock.patch.object(LiveDetector, "push", audited_push),
+        mock.patch.object(Truth, "add_further", audited_further),
         run,
     ):
         while not run.wait(1):
             pass
-    del in_sight
+    del in_sight, second
     return amplifier
 
 
@@ -173,6 +191,13 @@ def main(hours=24):
             not n["off"],
         ),
         ("Markers sent, and withheld as late", f"{n['sent']}, {n['late']}", n["sent"] > n["late"]),
+        (
+            "Samples of the second stream sent, received and lost",
+            f"{amplifier.second.n_written}, {n['second']}, {n['second lost']}",
+            amplifier.second.n_written == n["second"] > 0 and not n["second lost"],
+        ),
+        ("Its worst time", f"{1000 * audit.worst_second:.0f} ms", audit.worst_second < 0.02),
+        ("Onsets in its EMG", n["onsets"], n["onsets"] > 0),
         *recording_checks(audit),
         *cost_checks(amplifier.costs),
     ]

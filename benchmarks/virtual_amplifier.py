@@ -4,11 +4,12 @@ LSL cannot deliver a day's arrival times in minutes, so this stands in for the i
 """
 
 import time
-from collections import namedtuple
+from collections import deque, namedtuple
 
 import numpy as np
 import psutil
 
+from rtcomplexity._core.layout import Layout
 from rtcomplexity._live.input.inlet import Arrived
 from rtcomplexity._live.streams import StreamHeader
 from tests.support.clocks import STAMPING, START, Sender
@@ -30,6 +31,7 @@ class VirtualAmplifier:
     def __init__(self, recording, hours, on_minute):
         self.now, self.hour, self.hours = START, 0, hours
         self.costs, self.n_sent = [], 0
+        self.second = SecondDevice(recording)
         self.sender = self.delivery = None
         self.layout, self.on_minute = recording.layout, on_minute
         self._samples = recording.read(0, recording.n_times).T.astype("f4", order="C")
@@ -56,6 +58,7 @@ class VirtualAmplifier:
             if (first := sent.numbers[samples.start]) >= minute * 60 * sent.sfreq:
                 self.on_minute(self.hour, minute)
                 minute = int(first / sent.sfreq // 60) + 1
+            self.second.send_until(self.now)
             self.n_sent += samples.stop - samples.start
             values = self._samples[sent.numbers[samples] % len(self._samples)]
             yield Arrived(values, sent.stamps[samples], sent.arrivals[samples])
@@ -65,6 +68,57 @@ class VirtualAmplifier:
         seconds, memory = time.thread_time() - began, psutil.Process().memory_info().rss / 1e6
         self.costs.append(Cost(burst, is_nonsense, seconds, len(sent.true), memory))
         self.hour += 1
+
+
+class SecondDevice:
+    """The subject's EMG from a device that counts its stamps on a drifting crystal.
+
+    It stalls for 3 s every ten minutes. It stands in for an inlet and its ring, for another thread.
+    """
+
+    dtype, failure, ended = np.dtype("f4"), None, False
+    DRIFT, BURST = 1e-4, 50
+
+    def __init__(self, recording):
+        self.layout = Layout(recording.layout.sfreq, ("Muscle",), ("emg",), ("microvolts",))
+        self.header, self.ring = StreamHeader(self.layout, simulated=True), self
+        self.stream, self.n_written, self.last_arrival = None, 0, START
+        self._samples = recording.read(0, recording.n_times)[-1:].T.astype("f4")
+        self._bursts, self._start = deque(), None
+
+    def true_time(self, sample):
+        return self._start + sample / (self.layout.sfreq * (1 + self.DRIFT))
+
+    def send_until(self, now):
+        self._start = self._start or now
+        while self.stream:
+            numbers = self.n_written + np.arange(self.BURST)
+            due = self.true_time(numbers[-1]) + 0.001
+            if (arrival := max(due, (due - 300) // 600 * 600 + 303)) > now:
+                break
+            values = self._samples[numbers % len(self._samples)]
+            stamps = self._start + numbers / self.layout.sfreq
+            self._bursts.append(Arrived(values, stamps, np.full(self.BURST, arrival)))
+            self.n_written, self.last_arrival = self.n_written + self.BURST, arrival
+
+    def connect(self, stream, *_):
+        self.stream, self._start = stream, None
+        return self
+
+    def __len__(self):
+        return len(self._bursts)
+
+    def take(self, timeout):
+        return self._bursts.popleft() if self._bursts else None
+
+    def clock_correction(self, wait=False):
+        return 0.0
+
+    def open(self):
+        pass
+
+    def close(self):
+        pass
 
 
 class VirtualInlet:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtcomplexity._core.arrays import Floats
+from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._live.messages import EmgEnvelope, TrueOnset
 from rtcomplexity._signal.emg import (
     BURSTS,
@@ -30,14 +30,18 @@ logger = logging.getLogger(__name__)
 class _Tuning:
     """What a live EMG needs beside the filters and levels that it shares with files."""
 
-    frames_a_step: int = 10  # a step is the stretch over which a loss is judged
+    # A step is the stretch over which a loss is judged. With coarser frames, where they happen to
+    # begin would move a doubtful onset by tens of milliseconds.
+    frames_a_step: int = 25
+    drawn_a_step: int = 10  # frames
     settling_steps: int = 5  # for which the filters ring after a gap
+    mains_cycle: float = 0.1  # s after which mains of 50 Hz and of 60 Hz both repeat
     filter_delay: float = 0.015  # s: their group delay, within the band of most EMG
     # The levels follow the recent past, since electrodes settle and dry.
     history: float = 120.0  # s of envelope
     n_peaks: int = 20  # of the latest bursts
     level_interval: float = 1.0  # s between two updates, which cost a sort each
-    recent_frames: int = 200  # in which a burst's onset is sought: about 2 s
+    recent_frames: int = 500  # in which a burst's onset is sought: about 2 s
     least_fault: float = 1.0  # s that a fault must last, so that a lost packet raises no alarm
     longest_burst: float = 15.0  # s: longer than a movement is held
     # A loose electrode picks up mains far above the level of a burst. So may a sound one, but that
@@ -65,7 +69,7 @@ _MAINS = (
 
 
 class _EnvelopeStep(NamedTuple):
-    """About 0.1 s of envelope. The arrays have a value for each frame of about 10 ms."""
+    """About 0.1 s of envelope. The arrays have a value for each frame of about 4 ms."""
 
     times: Floats  # of the middle of what `fine` averages
     fine: Floats  # the mean amplitude over `BURSTS.fine_span`
@@ -95,6 +99,7 @@ class _EnvelopeFilter:
         delay = 0.5 / sfreq if is_envelope else _TUNING.filter_delay
         self._frame_times = (np.arange(1, self._n_frames + 1) - self._n_fine / 2) * frame - delay
         self._waiting = np.empty(0)
+        self._latest = np.zeros(max(1, round(_TUNING.mains_cycle * sfreq)))
         self._offset = 0.0
         self._tolerated_loss = tolerated_loss(muscle=0.0, mains=0.0)
         self._n_sound_steps = 0
@@ -117,7 +122,7 @@ class _EnvelopeFilter:
         amplitude, mains = np.zeros(self._n_frames), 0.0
         is_live = not fault and self._n_sound_steps >= _TUNING.settling_steps
         if not fault:
-            filled = np.interp(np.arange(len(samples)), known, samples[known])
+            filled = self._filled(samples, known)
             if self._is_envelope:
                 amplitude = filled.reshape(self._n_frames, -1).mean(axis=1)
             else:
@@ -134,6 +139,16 @@ class _EnvelopeFilter:
         return _EnvelopeStep(
             time + self._frame_times, fine[-self._n_frames :], coarse, mains, is_live, fault
         )
+
+    def _filled(self, samples: Floats, known: Ints) -> Floats:
+        """Go on with the mains where samples were lost, or the notches would ring like a burst."""
+        if len(known) < len(samples):
+            has_past = self._n_sound_steps > 1 and not self._is_envelope
+            earlier = np.resize(self._latest, len(samples)) * has_past
+            change = (samples - earlier)[known]
+            samples = earlier + np.interp(np.arange(len(samples)), known, change)
+        self._latest = np.concatenate([self._latest, samples])[len(samples) :]
+        return samples
 
     def _filtered(self, samples: Floats) -> tuple[Floats, Floats]:
         """Return the muscle's signal and the mains."""
@@ -229,11 +244,12 @@ class EmgMonitor:
                 steps.append(step)
                 levels.append(self._bursts.level)
         if steps:
+            drawn = slice(None, None, math.ceil(len(steps[0].times) / _TUNING.drawn_a_step))
             yield EmgEnvelope(
-                times=np.concatenate([step.times for step in steps]),
-                values=np.concatenate([step.fine for step in steps]),
+                times=np.concatenate([step.times[drawn] for step in steps]),
+                values=np.concatenate([step.fine[drawn] for step in steps]),
                 in_burst=np.ravel(
-                    [step.coarse > level for step, level in zip(steps, levels, strict=True)]
+                    [step.coarse[drawn] > level for step, level in zip(steps, levels, strict=True)]
                 ).astype(np.uint8),
                 threshold=levels[-1],
             )

@@ -42,16 +42,19 @@ class Device:
         return self.origin + own
 
 
-def split_off_emg(recording, names, sfreq=1000, **clock):
-    """Return a recording's EEG, and its EMG as a second device would have sampled it."""
+def split_off_emg(recording, names, drift, factor=1, **clock):
+    """Return a recording's EEG, and its EMG from a second device, at `factor` times the rate.
+
+    The samples are the same, so what befell one at `t` now happens at ``t / (1 + drift)``.
+    """
     layout, data = recording.layout, recording.read(0, recording.n_times)
-    index, factor = layout.ch_names.index("EMG"), 16
+    index = layout.ch_names.index("EMG")
     labels = [name for name in layout.ch_names if name != "EMG"]
     eeg = Device(names[0], "EEG", labels, layout.sfreq, np.delete(data, index, 0).T)
-    fine = signal.resample_poly(data[index], factor, 1, padtype="line")
-    times = np.arange(0, recording.duration, 1 / (sfreq * (1 + clock.get("drift", 0))))
-    samples = np.interp(times, np.arange(len(fine)) / (factor * layout.sfreq), fine)
-    return eeg, Device(names[1], "EMG", ["Tibialis"], sfreq, samples[:, None], **clock)
+    samples = signal.resample_poly(data[index], factor, 1, padtype="line")[:, None]
+    return eeg, Device(
+        names[1], "EMG", ["Tibialis"], factor * layout.sfreq, samples, drift, **clock
+    )
 
 
 @contextmanager

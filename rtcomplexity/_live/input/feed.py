@@ -20,7 +20,7 @@ from rtcomplexity._signal.time.stamps import (
     Gap,
     Placement,
 )
-from rtcomplexity._signal.time.stream import StreamTime
+from rtcomplexity._signal.time.stream import FURTHER_LEEWAY, LEEWAY, StreamTime
 
 if TYPE_CHECKING:
     from rtcomplexity._live.detector import LiveDetector
@@ -136,7 +136,7 @@ class Feed(Generic[AnySink]):
     ) -> None:
         self.sink, self._start_anew = sink, start_anew
         self._sfreq = sink.source.layout.sfreq
-        self.time = StreamTime(self._sfreq, speed)
+        self.time = StreamTime(self._sfreq, speed, FURTHER_LEEWAY if name else LEEWAY)
         self.correction = 0.0  # LSL's own estimate of what to add to the sender's clock
         self.n_skipped = 0  # samples lost a few at a time
         self._notices = _ClockNotices(self._sfreq, name)

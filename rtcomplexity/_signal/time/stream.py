@@ -30,6 +30,9 @@ from rtcomplexity._signal.time.timeline import LONGEST_PATIENCE, OTHER_RATE, SLI
 
 # Seconds. No burst is this far from the next, so nothing will come soon to settle the samples held.
 LONGEST_HOLD_IN_SILENCE = 1.2
+# Seconds. Arrivals jitter more than good stamps, so they correct only an error beyond this.
+# A further stream gets less, since its error adds to the EEG's and nothing is fired by its times.
+LEEWAY, FURTHER_LEEWAY = 0.02, 0.005
 
 
 class _ClockSettings(NamedTuple):
@@ -39,7 +42,6 @@ class _ClockSettings(NamedTuple):
     youngest: float = -0.05
     oldest: float = 3.0
     replay_lead: float = 1e6  # a replay at another speed parts from our clock on purpose
-    leeway: float = 0.02  # arrivals jitter more than good stamps, so they correct only beyond this
     delay_learning: float = 10.0  # so long an earlier arrival shortens the delay, and is no drift
     outrunning: float = 0.6  # a stream that gains more than a burst within a window is not paced
     longest_spread: float = 3.0  # more samples at once than this are a backlog, and no burst
@@ -91,10 +93,10 @@ class SenderClock(NamedTuple):
 class StreamTime:
     """Turns raw stamps and local arrival times into true local times."""
 
-    def __init__(self, sfreq: float, speed: float = 1.0) -> None:
+    def __init__(self, sfreq: float, speed: float = 1.0, leeway: float = LEEWAY) -> None:
         self.unit = SECONDS
         self.timeline: StreamTimeline | None = None
-        self._sfreq, self._speed = sfreq, speed
+        self._sfreq, self._speed, self._leeway = sfreq, speed, leeway
         self._opening: list[tuple[Floats, Floats]] = []
         self._n_opening = 0
 
@@ -121,6 +123,7 @@ class StreamTime:
         self.unit = find_unit(stamps, self._sfreq)
         self.unit.to_seconds(stamps)
         self.timeline = StreamTimeline(stamps, arrivals, self._sfreq, self._speed)
+        self.timeline.clock.leeway = self._leeway
         return self.timeline.receive(stamps, arrivals, is_final=is_final)
 
     def _has_opened(self) -> bool:
@@ -164,6 +167,7 @@ class LocalClock(Floor):
         self.is_paced = self.is_real_time and not (outruns or is_backlog)
         self.delay = max(age, 0.0) if is_ours and self.is_real_time else 0.0
         self._learned_at = self.due + _CLOCK.delay_learning
+        self.leeway = LEEWAY
         self.drift = 0.0  # what to add to the times, beyond the steps of the sender's clock
         self._lag = 0.0  # how far the stream has fallen behind its usual delay
         self._gained = 0.0  # how much earlier the arrivals have become within this window
@@ -209,9 +213,7 @@ class LocalClock(Floor):
             self._lag = min(self._lag, max(error, 0.0))
             error -= self._lag
             self.is_behind = self._lag > TOLERANCE
-        self.drift = (
-            0.0 if abs(error) <= _CLOCK.leeway else error - math.copysign(_CLOCK.leeway, error)
-        )
+        self.drift = 0.0 if abs(error) <= self.leeway else error - math.copysign(self.leeway, error)
 
     def end_window(self) -> None:
         self.period, self._gained = self._stamps.period, 0.0

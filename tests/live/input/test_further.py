@@ -20,7 +20,7 @@ from rtcomplexity._offline.onsets import from_emg
 from rtcomplexity._recordings.reading import open_recording
 from rtcomplexity._recordings.simulation.subject import simulate
 
-SUBJECT = simulate(40)
+SUBJECT, DRIFT = simulate(40), 3e-4
 
 
 def onsets_in(reports):
@@ -32,22 +32,27 @@ def state_of(live, name):
     return next((s.state for r in reports[-1:] for s in r.streams if s.name == name), "absent")
 
 
-def assert_same_onsets_as_from_one_stream(recording, out, *others, speed, **options):
-    eeg, emg = split_off_emg(recording, [unique_name(), unique_name()], drift=1e-3)
+def assert_same_onsets_as_from_one_stream(recording, out, *others, speed, factor=1, **options):
+    eeg, emg = split_off_emg(recording, [unique_name(), unique_name()], DRIFT, factor)
     with (
         sending(eeg, emg, *others, speed=speed),
         live_run(eeg.name, emg="tibialis", out=out, **options) as live,
     ):
         live.wait_for_samples(recording.n_times)
         pictures = lambda: live.reports(messages.EmgEnvelope)[-1:]  # noqa: E731
-        wait_until(lambda: any(p.times[-1] > recording.duration - 0.3 for p in pictures()))
+        wait_until(lambda: any(p.times[-1] > recording.duration - 0.5 for p in pictures()))
     alone = recording.read(0, recording.n_times)[recording.layout.ch_names.index("EMG")]
-    expected = onsets_in(EmgMonitor(250).push(alone, 0))
+    expected = np.divide(onsets_in(EmgMonitor(250).push(alone, 0)), 1 + DRIFT)
     assert len(expected) >= 2
     assert onsets_in(live.reports(messages.TrueOnset)) == pytest.approx(expected, abs=0.02)
     saved = from_emg(open_recording(out), "Tibialis").onsets
-    assert saved == pytest.approx(from_emg(recording, "EMG").onsets, abs=0.02)
+    assert saved == pytest.approx(from_emg(recording, "EMG").onsets / (1 + DRIFT), abs=0.02)
     return live, emg
+
+
+def test_the_foot_recordings_emg_on_a_drifting_clock_of_its_own(data_dir, tmp_path):
+    recording = open_recording(data_dir / "selfpaced-foot" / "dorsiflexion_raw.fif")
+    assert_same_onsets_as_from_one_stream(recording, tmp_path / "session", speed=100)
 
 
 def test_further_streams_are_shown_saved_and_exported(tmp_path, cli):
@@ -56,7 +61,7 @@ def test_further_streams_are_shown_saved_and_exported(tmp_path, cli):
     hand = Device(unique_name(), "Position", ["x"], 10, ramp[:400], is_irregular=True)
     out, also = tmp_path / "session", [force.name, hand.name]
     live, emg = assert_same_onsets_as_from_one_stream(
-        SUBJECT, out, force, hand, speed=20, also=also, window=True
+        SUBJECT, out, force, hand, speed=20, factor=4, also=also, window=True
     )
     drawn = [p for p in live.reports(messages.FurtherSamples) if p.name == force.name]
     assert drawn[-1].samples[:, 0] == pytest.approx(50 * drawn[-1].times, abs=0.1)
