@@ -61,7 +61,8 @@ def print_latency(rounds=3, seconds=12):
             name = f"beside-{turn}-{number}"
             flags = ["--headless", "--out", scratch() / name, *["--emg", f"{name}-emg:1"] * number]
             with sending(Device(f"{name}-emg", "EMG", [""] * 8, 2000, noise)):
-                found += latency.measure(latency.dip_test(name, *flags), name, "traces", seconds)[0]
+                command = latency.dip_test(name, *flags)
+                found.extend(latency.measure(command, name, "traces", seconds)[0])
     rows = (
         (title, len(found), *(f"{value:.2f} ms" for value in np.percentile(found, [50, 99])))
         for title, found in results.items()

@@ -1,4 +1,4 @@
-"""A simulated day of a live run with a model, bad clocks, a second stream, and recordings started and stopped."""
+"""A simulated day of a live run with a model, bad clocks, a second stream and many recordings."""
 
 import logging
 import sys

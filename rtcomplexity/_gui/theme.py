@@ -36,9 +36,10 @@ QStatusBar {{ background: {PANEL}; }}
 QStatusBar::item {{ border: none; }}
 QComboBox {{ background: {PANEL}; padding: 3px 6px; }}
 QRadioButton::indicator {{ width: 12px; height: 12px; border-radius: 8px; }}
-QCheckBox::indicator {{ width: 12px; height: 12px; border-radius: 2px; }}
-QRadioButton::indicator, QCheckBox::indicator {{ border: 2px solid {MUTED}; }}
-QCheckBox::indicator:checked {{ background: {SKY}; border-color: {TEXT}; }}
+QCheckBox::indicator, QListView::indicator {{ width: 12px; height: 12px; border-radius: 2px; }}
+QRadioButton::indicator, QCheckBox::indicator, QListView::indicator {{ border: 2px solid {MUTED}; }}
+QCheckBox::indicator:checked, QListView::indicator:checked
+    {{ background: {SKY}; border-color: {TEXT}; }}
 QRadioButton::indicator:checked {{ background: {SKY}; border-color: {TEXT}; }}
 QProgressBar {{ background: {PANEL}; border: none; }}
 QProgressBar::chunk {{ background: {BLUE}; }}

@@ -216,6 +216,7 @@ class Electrodes:
 class FurtherStream:
     name: str
     state: State | None  # None unless it is followed
+    kind: str
     sfreq: float
     channels: list[str]  # as `ChooseTruth.emg` takes them; none if it is not in sight
 

@@ -181,8 +181,9 @@ class OnsetFields(QWidget, Generic[_Kind]):
         self.emg, self.stream, self.labels = QComboBox(), QComboBox(), QLineEdit()
         self.labels.setPlaceholderText("labels, or empty for all")
         names = [name for name in (*run.started.other_ch_names, *run.started.ch_names) if name]
-        names += [channel for stream in run.further for channel in stream.channels]
-        self.muscles = [name for name in names if channel_kind(name) == "emg"]
+        kinds = dict.fromkeys(names, "") | {c: s.kind for s in run.further for c in s.channels}
+        names = list(kinds)
+        self.muscles = [name for name in names if channel_kind(name, kinds[name]) == "emg"]
         if run.status and run.status.emg and run.status.emg not in names:
             self.muscles.insert(0, run.status.emg)  # as it was typed
         others = [name for name in names if name not in run.started.pair]

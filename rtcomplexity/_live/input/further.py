@@ -179,12 +179,15 @@ class FurtherInlets:
 
     def _describe(self) -> FurtherStreams:
         layouts, states = self._read_layouts()[0], self.states
+        kinds = {title: stream.kind for title, stream in self._in_sight().items()}
         streams = [
-            FurtherStream(name, states.get(name), layout.sfreq, full_names(name, layout))
+            FurtherStream(
+                name, states.get(name), kinds.get(name, ""), layout.sfreq, full_names(name, layout)
+            )
             for name, layout in layouts.items()
         ]
         absent = (
-            FurtherStream(name, states[name], 0, []) for name in states if name not in layouts
+            FurtherStream(name, states[name], "", 0, []) for name in states if name not in layouts
         )
         return FurtherStreams(sorted([*streams, *absent], key=lambda stream: stream.name))
 

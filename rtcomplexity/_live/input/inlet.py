@@ -201,7 +201,8 @@ class Inlet:
             until_hop = self.samples_until_hop(self.ring.n_written)
             wanted = until_hop if until_hop < 2 * wanted else wanted
         space = self.ring.space(max(wanted, self._inlet.samples_available()))
-        if not len(space):
+        if not len(space):  # the reader is behind, as while a window asks: that is no silence
+            self.last_arrival = pylsl.local_clock()
             time.sleep(0.005)
             return
         _, stamps = self._inlet.pull_chunk(_PULL_TIMEOUT, len(space), space)

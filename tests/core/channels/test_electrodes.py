@@ -39,7 +39,7 @@ STREAMS = {
     "g.tec Unicorn": ([], [""] * 8, [""] * 9, (1, 3)),
     "Muse": ([], ["TP9", "AF7", "AF8", "TP10"], ["Right AUX"], (0, 3)),
     "Neuroelectrics": ([], CAP, [], (1, 3)),
-    "OpenBCI": ([], [""] * 8, [], (2, 3)),
+    "OpenBCI": ([], [""] * 8, [], (2, 4)),
 }
 
 

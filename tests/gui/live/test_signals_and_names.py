@@ -12,7 +12,7 @@ from rtcomplexity._live import messages
 
 
 def myo(state):
-    stream = messages.FurtherStream("Myo", state, 200.0, ["Myo:EMG1", "Myo:2"])
+    stream = messages.FurtherStream("Myo", state, "EMG", 200.0, ["Myo:Left", "Myo:2"])
     return messages.FurtherStreams([stream])
 
 
@@ -27,9 +27,10 @@ def test_another_stream_is_offered_drawn_and_missed(waiting):
     click(dialog.ok)
     live.choose("Tally against true onsets…")
     dialog = shown_dialog(live.window, TruthDialog)
-    dialog.fields.choose("emg", "Myo:EMG1")
+    assert dialog.fields.muscles == ["EMG", "Myo:Left", "Myo:2"]
+    dialog.fields.choose("emg", "Myo:Left")
     click(dialog.ok)
-    assert live.requests == [messages.FollowStreams(["Myo"]), messages.ChooseTruth("Myo:EMG1")]
+    assert live.requests == [messages.FollowStreams(["Myo"]), messages.ChooseTruth("Myo:Left")]
 
     times = np.arange(0, 10, 0.01)
     samples = np.column_stack([np.sin(times), 1e6 + times])

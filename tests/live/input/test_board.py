@@ -84,6 +84,13 @@ def test_what_will_not_do_is_refused_before_anything_is_opened(
         pass
 
 
+def test_a_board_that_does_not_open_gets_one_message(tmp_path):
+    board = Board("playback:cyton", cyton_file(tmp_path / "raw.csv", np.arange(9)), None, None)
+    (tmp_path / "raw.csv").unlink()
+    with pytest.raises(InputError, match=r"cannot open .*INVALID_ARG.*Switch"), board.streaming():
+        pass
+
+
 def test_without_brainflow_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "brainflow", None)
     with pytest.raises(InputError, match=r"pip install 'rtcomplexity\[boards\]'"):
