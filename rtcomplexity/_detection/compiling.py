@@ -2,15 +2,15 @@
 
 numba compiles one kernel at a time, and the front end takes about as long as the traces. So when
 the front end proves not to be in numba's cache, a second process puts the traces there meanwhile.
+It then goes on to what models need, for as long as this process lives.
 """
 
 import atexit
-import gc
 import logging
 import os
 import subprocess
 import sys
-from contextlib import suppress
+import threading
 from functools import cache
 from pathlib import Path
 
@@ -31,6 +31,7 @@ _TRACES = (
     *("rtcomplexity._detection.window", "rtcomplexity._detection.omega"),
     *("rtcomplexity._detection.traces", "rtcomplexity.measures._omega"),
 )
+_HELPER = "rtcomplexity._models.precompile"
 _LONGEST_WAIT = 60.0  # seconds; after that this process compiles the traces itself
 
 
@@ -62,15 +63,18 @@ class _ColdStart(event.Listener):
                 )
         elif module in _TRACES and self._helper:
             helper, self._helper = self._helper, None
-            with suppress(subprocess.TimeoutExpired):
-                helper.wait(_LONGEST_WAIT)
+            assert helper.stdout
+            # Its first line says that the traces are in the cache.
+            reader = threading.Thread(target=helper.stdout.readline, daemon=True)
+            reader.start()
+            reader.join(_LONGEST_WAIT)
 
     def on_end(self, _ended: event.Event) -> None:
         """There is nothing to do."""
 
 
 def _start_helper() -> subprocess.Popen[bytes] | None:
-    """Run this module, if there is a core for it and a Python to run it with."""
+    """Start the second process, if there is a core for it and a Python to run it with."""
     # Where Python is embedded or frozen, `sys.executable` is some other program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if not is_python or numba.config.NUMBA_DEFAULT_NUM_THREADS < 2:
@@ -78,10 +82,10 @@ def _start_helper() -> subprocess.Popen[bytes] | None:
     inherited = {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": numba.config.CACHE_DIR}
     try:
         helper = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", _HELPER],
             env=os.environ | inherited,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
@@ -92,7 +96,8 @@ def _start_helper() -> subprocess.Popen[bytes] | None:
     return helper
 
 
-def _measure_a_window() -> None:
+def measure_a_window() -> None:
+    """Use each kernel of the traces, and none of the front end."""
     settings, channels = Settings(), (0, 1)
     montage = Montage(
         channels, ("C3", "C4"), pair=channels, spatial=channels, model=(), left_out=()
@@ -101,8 +106,3 @@ def _measure_a_window() -> None:
     reader = WindowReader(montage, settings)
     reader.begin(Conditioned(noise, noise, np.zeros(noise.shape, np.uint8)))
     reader.read(len(noise))
-
-
-if __name__ == "__main__":
-    gc.disable()  # numba makes millions of objects, and this process is soon over
-    _measure_a_window()

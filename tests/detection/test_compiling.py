@@ -19,7 +19,7 @@ def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(k.__module__, k.__name__, types) for k in kernels for types in k.signatures}
 
-compiling._measure_a_window()
+compiling.measure_a_window()
 helpers = loaded()
 Detector(250, ["C3", "Cz", "C4"]).push(np.random.default_rng(0).standard_normal((3, 2500)))
 assert all(module in compiling._TRACES for module, *_ in helpers), helpers
@@ -34,7 +34,7 @@ def test_the_two_processes_share_out_the_dip_tests_kernels():
 
 def test_the_helper_is_announced_and_started_once_and_then_awaited(monkeypatch, caplog):
     calls, cold_start = [], compiling._ColdStart()
-    helper = SimpleNamespace(wait=lambda _: calls.append("wait"))
+    helper = SimpleNamespace(stdout=SimpleNamespace(readline=lambda: calls.append("wait")))
     monkeypatch.setattr(compiling, "_start_helper", lambda: calls.append("start") or helper)
     with caplog.at_level(logging.INFO):
         for kernel in (filters.filter_in_place, filters._split, omega._project, omega._blend):
