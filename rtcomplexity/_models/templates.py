@@ -86,6 +86,7 @@ class Taps(NamedTuple):
 
     def slide(self, series: Floats, hops: Ints) -> Floats:
         """Return each output at some rows of `series`, none within `n_lags` of its start."""
+        hops = np.ascontiguousarray(hops)  # or the kernel would be compiled twice
         return _slide(series.reshape(-1), series.shape[1], hops, self.offsets, self.weights)
 
 
