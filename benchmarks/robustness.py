@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfilt
 
 from benchmarks.harness import DATA, print_table
 from rtcomplexity import Detector, load_model
@@ -57,6 +57,30 @@ def with_new_gain(data: Floats, channels: Iterable[int], has_offsets: bool) -> I
             yield spoilt
 
 
+def with_slow_noise(
+    data: Floats, band: tuple[float, float], microvolts: float, is_shared: bool
+) -> Iterator[Floats]:
+    """Sweat is each electrode's own. Leads sway together, each by 0.6 to 1.4 of the size."""
+    for seed in range(9):
+        rng = np.random.default_rng(seed)
+        white = rng.standard_normal((1 if is_shared else N_EEG, data.shape[1]))
+        slow = sosfilt(butter(2, band, "bandpass", fs=SFREQ, output="sos"), white)
+        sizes = rng.uniform(0.6, 1.4, (N_EEG, 1)) if is_shared else 1
+        yield data + microvolts * sizes * slow / slow.std()
+
+
+def without_head(data: Floats) -> Iterator[Floats]:
+    """From the start, and from 20 s on: white noise, red noise, and mains over faint noise."""
+    white = np.random.default_rng(0).standard_normal(data.shape)
+    mains = 100 * np.sin(2 * np.pi * 50 * np.arange(data.shape[1]) / SFREQ)
+    for noise in (15 * white, 3 * lfilter([1], [1, -0.95], white), white + mains):
+        yield noise
+        yield np.hstack([data[:, : 20 * SFREQ], noise[:, 20 * SFREQ :]])
+
+
+sweat = partial(with_slow_noise, band=(0.03, 0.25), is_shared=False)
+sway = partial(with_slow_noise, band=(0.5, 1.5), is_shared=True)
+
 FAULTS: dict[str, Callable[[Floats], Iterable[Floats]]] = {
     "None": lambda data: [data],
     "5 % of single samples lost": partial(with_losses, size=1),
@@ -71,6 +95,11 @@ FAULTS: dict[str, Callable[[Floats], Iterable[Floats]]] = {
     "The same, without offsets": partial(with_new_gain, channels=range(N_EEG), has_offsets=False),
     "A new gain on Cz": partial(with_new_gain, channels=[4], has_offsets=True),
     "The same, without an offset": partial(with_new_gain, channels=[4], has_offsets=False),
+    "Sweat: 20 µV at 0.03–0.25 Hz": partial(sweat, microvolts=20),
+    "The same, 50 µV": partial(sweat, microvolts=50),
+    "All leads sway: 20 µV at 0.5–1.5 Hz": partial(sway, microvolts=20),
+    "The same, 100 µV": partial(sway, microvolts=100),
+    "No head in the cap, from the start or from 20 s on": without_head,
 }
 
 

@@ -12,6 +12,7 @@ from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.firing import Firing
 from rtcomplexity._detection.model import Method
 from rtcomplexity._detection.settings import DipTestSettings, Settings, WindowSettings
+from rtcomplexity._signal.quality.cap import Guarding
 
 # A trace this steady varies only by rounding, which is no evidence.
 _RESOLUTION = 1e-6
@@ -173,6 +174,11 @@ class DipMethod(Method):
         return Firing(
             test.refractory, n_quiet_hops=1, gaps_are_quiet=True, fires_below=True, peak_delay=delay
         )
+
+    @property
+    def guarding(self) -> Guarding:
+        """It measures the spread of its own trace, so lasting swings do not make it fire more."""
+        return Guarding()
 
     def needs_pair(self, settings: Settings) -> bool:
         trace, channels = settings.test.trace, settings.channels

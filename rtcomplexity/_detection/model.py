@@ -23,6 +23,7 @@ from rtcomplexity._detection.decider import Decider, Decision, Hop
 from rtcomplexity._detection.firing import Firing, whole_hops
 from rtcomplexity._detection.settings import BASE_TRACES, Settings
 from rtcomplexity._detection.training import Piece, Replayed, Training
+from rtcomplexity._signal.quality.cap import Findings, Guarding
 
 # How the file of every kind of model names its format.
 _FORMAT = re.compile(rb"rtcomplexity-(\w+-)?model")
@@ -50,6 +51,7 @@ class Method(Decider):
     reads_traces: ClassVar = False  # if not, it decides before they are measured
     by_label: ClassVar = False  # `ch_names` are a cap's own labels, and not 10-20 places
     mismatch = ""  # how the signal differs from that of the calibration, if it does
+    findings: Findings = field(default_factory=Findings, init=False)  # those that it makes itself
 
     # How it decides.
 
@@ -65,6 +67,11 @@ class Method(Decider):
     def class_names(self) -> tuple[str, ...]:
         """The labels of its markers, if it is known to tell movements apart."""
         return ()
+
+    @property
+    def guarding(self) -> Guarding:
+        """What the front end must do for it. Unless it says otherwise, it may read anything."""
+        return Guarding(removes_swings=True)
 
     def needs_pair(self, settings: Settings) -> bool:
         """Tell whether it reads Ω's pair, so that a cap without it must be refused."""

@@ -62,7 +62,7 @@ class HopStream:
         )
         compile_side_by_side()
         self.conditioner = Conditioner(
-            layout.sfreq, n_picks, settings.bands.signal, self.montage.ch_names
+            layout.sfreq, n_picks, settings.bands.signal, self.montage.ch_names, method.guarding
         )
 
         self._sfreq, self._n_window = layout.sfreq, settings.window.n_times
@@ -161,6 +161,16 @@ class Pipeline:
     @threshold.setter
     def threshold(self, value: float) -> None:
         self._firing.threshold = value
+
+    @property
+    def disturbance(self) -> str:
+        """What spoils the whole signal now, with its remedy, or nothing."""
+        return self._hops.conditioner.findings.now or self.decider.findings.now
+
+    @property
+    def disturbances(self) -> list[str]:
+        """All that has done so until now."""
+        return self._hops.conditioner.findings.so_far + self.decider.findings.so_far
 
     def push(
         self, chunk: Floats, on_marker: Callable[[Marker, int], object] | None = None

@@ -24,6 +24,8 @@ def warm_up(model: Model) -> None:
     layout = Layout(SFREQ, tuple(names), ("eeg",) * len(names), ("",) * len(names))
     n_times = model.settings.window.n_times + round(5 * SFREQ)
     noise = np.random.default_rng(0).standard_normal((len(names), n_times))
+    # Smooth and shared among the channels, or it would be reported as a cap with no head in it.
+    noise += 3 * np.convolve(noise[0], np.ones(4), "same")
     Pipeline(layout, rehearsal).push(noise)
     load_kernels()
     # The tally, the EMG and a model's look at the signal first need these in mid-run.

@@ -29,7 +29,7 @@ from rtcomplexity._models.covariance import triangle
 from rtcomplexity._models.features import N_BANDS, STEP, FeatureStream, Frames
 from rtcomplexity._models.matched_filters import calibration_profile
 from rtcomplexity._models.packing import Packed, pack, unpack
-from rtcomplexity._models.resemblance import Profile, ResemblanceWatch
+from rtcomplexity._models.resemblance import Profile, ResemblanceWatch, signs_of_head
 from rtcomplexity._models.streaming import FilterBank, History, RunningMean
 from rtcomplexity._models.thresholds import (
     MOVEMENT_SPANS,
@@ -40,6 +40,7 @@ from rtcomplexity._models.thresholds import (
     crossing,
 )
 from rtcomplexity._signal.filters import band_pass
+from rtcomplexity._signal.quality.cap import SWINGS_BELOW, Guarding
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 0.2, 4.0  # seconds
 
@@ -234,6 +235,10 @@ class EpochEstimator(Estimator):
     own_keys = ("band", "window")
 
     @property
+    def guarding(self) -> Guarding:
+        return Guarding(removes_swings=self.band[0] < SWINGS_BELOW)
+
+    @property
     def tracking(self) -> Tracking:
         """A classifier cannot do without a channel, so none may be bad anywhere in an epoch."""
         n_settling = self._n_lags + round(_SETTINGS.settling / self.hop)
@@ -297,6 +302,11 @@ class FeatureEstimator(Estimator):
     own_keys = ("n_lags", "mean", "deviation", "profile")
 
     @property
+    def guarding(self) -> Guarding:
+        reads_slow = len(self.mean) != N_BANDS * len(self.ch_names)  # as an unfitted one may
+        return signs_of_head(self.profile)._replace(removes_swings=reads_slow)
+
+    @property
     def tracking(self) -> Tracking:
         return features.TRACKING
 
@@ -355,11 +365,11 @@ class StoredEstimator(storage.StoredPersonal):
     format: Literal["rtcomplexity-estimator-model"] = "rtcomplexity-estimator-model"
     format_version: Literal[1] = 1
     class_names: tuple[Annotated[str, Field(min_length=1)], ...] = ()
-    delay: float = Field(ge=0, le=4)
+    delay: storage.Delay
     allowance: storage.StoredAllowance
     band: Band | None = None
     window: float | None = Field(default=None, ge=SHORTEST_WINDOW, le=LONGEST_WINDOW)
-    n_lags: int = Field(default=0, ge=0, le=160, multiple_of=_SETTINGS.n_bins)
+    n_lags: int = Field(default=0, ge=0, le=storage.MAX_LAGS, multiple_of=_SETTINGS.n_bins)
     mean: storage.Vector = ()
     deviation: tuple[Annotated[float, Field(gt=0)], ...] = ()
     profile: dict[str, tuple[storage.Number, storage.Number]] = Field(default_factory=dict)

@@ -26,6 +26,7 @@ from rtcomplexity._models import storage
 from rtcomplexity._models.alignment import aligned
 from rtcomplexity._models.calibration import CalibrationOptions, apart_from, blocks, evenly
 from rtcomplexity._models.classes import Classes, fit_classes
+from rtcomplexity._models.disturbance import SlowGuard
 from rtcomplexity._models.features import (
     HOP,
     HOPS_A_STEP,
@@ -37,9 +38,9 @@ from rtcomplexity._models.features import (
     measure_frames,
 )
 from rtcomplexity._models.held import fit_held
-from rtcomplexity._models.resemblance import Profile, ResemblanceWatch
+from rtcomplexity._models.resemblance import Profile, ResemblanceWatch, signs_of_head
 from rtcomplexity._models.rhythms import Patterns, fit_rhythms
-from rtcomplexity._models.slow import Projection, fit_slow
+from rtcomplexity._models.slow import Projection, fit_slow, usual_power
 from rtcomplexity._models.streaming import History
 from rtcomplexity._models.templates import Taps
 from rtcomplexity._models.thresholds import (
@@ -50,6 +51,7 @@ from rtcomplexity._models.thresholds import (
     crossing,
     crossing_level,
 )
+from rtcomplexity._signal.quality.cap import Guarding
 
 Spatial = Projection | Patterns
 
@@ -120,6 +122,10 @@ class MatchedFilters(Method):
     def tracking(self) -> Tracking:
         return TRACKING
 
+    @property
+    def guarding(self) -> Guarding:
+        return signs_of_head(self.profile)
+
     def start(self, ch_names: Sequence[str]) -> None:
         titles = [KINDS[kind].title for kind in self.filters]
         has_lead = bool(self.classes and self.classes.lead_weight)
@@ -128,7 +134,11 @@ class MatchedFilters(Method):
         self._stream = FeatureStream(len(ch_names))
         self._watch = ResemblanceWatch(self.profile, self.threshold)
         self._granted, self._series = AllowanceStream(self.allowance, HOP), History(self._n_lags)
-        self._likeness = History(self._n_lags)
+        self._likeness, self._guard = History(self._n_lags), None
+        if (slow := self.filters.get("slow")) and isinstance(slow.spatial, Projection):
+            usual = usual_power(slow.spatial)
+            self._guard = SlowGuard(slow.spatial, slow.weights, HOPS_A_STEP, usual, self.threshold)
+            self.findings = self._guard.findings
 
     def decide_each(self, hops: Sequence[Hop]) -> Iterator[Decision]:
         for batch in self._stream.push(hops):
@@ -268,14 +278,19 @@ class MatchedFilters(Method):
         if self.classes:
             likeness = self._likeness.push(self.classes.patterns.apply(batch.frames))
         parts, (labels, leads) = self._parts(series, rows), self._named(likeness, rows)
+        drowned: list[int] = []
+        if self._guard:
+            slow = list(self.filters).index("slow")
+            drowned = self._guard.correct(batch.frames.slow, hops, parts, slow)
+            for row, hop in enumerate(hops.tolist()):
+                if batch.ends_step[hop] and row not in drowned:
+                    self._watch.follow_sign(parts.item(row, -1, slow))
         matches, best = _best_delays(parts)
         matches += leads
-        if "slow" in self.filters:
-            slow = list(self.filters).index("slow")
-            for row, hop in enumerate(hops.tolist()):
-                if batch.ends_step[hop]:
-                    self._watch.follow_sign(parts.item(row, -1, slow))
-        columns = matches.tolist(), self._granted.push(matches), best.tolist(), labels
+        scores = matches.tolist()
+        if drowned:  # the guard has raised these, and their spread must not pass for movements
+            matches[drowned] = np.nan
+        columns = scores, self._granted.push(matches), best.tolist(), labels
         return (
             Decision(
                 match + granted,

@@ -16,6 +16,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._signal.filters import Filter, lowpass
+from rtcomplexity._signal.quality.cap import Guarding
 
 logger = logging.getLogger(__name__)
 
@@ -106,6 +107,15 @@ def profile_of(recordings: Sequence[Sequence[Mapping[str, float]]]) -> Profile:
             values = [reading[name] for reading in readings if name in reading]
             medians.setdefault(name, []).append(round(median(values), 3))
     return {name: (min(values), max(values)) for name, values in medians.items()}
+
+
+def signs_of_head(profile: Profile) -> Guarding:
+    """Return which signs of a head a calibration showed, and so a later signal must show too."""
+    # White noise has a tilt of 0.47. Unrelated channels have a little in common by chance, but
+    # neither as much as a recorded reference gives them nor as little as an average one leaves.
+    _, tilt = profile.get("tilt", (0.0, math.inf))
+    least, most = profile.get("common_beta", (-1.0, -1.0))
+    return Guarding(expects_colour=tilt < 0.2, expects_relation=least > 0 or most < -4)
 
 
 class PolarityCheck:

@@ -117,6 +117,11 @@ def _components(
     return series, has_gaps
 
 
+def usual_power(projection: Projection) -> float:
+    """Return the median power of the calibration's whitened frames, by which `damping` was set."""
+    return _SETTINGS.damping / projection.damping if projection.damping else 1.0
+
+
 def fit_slow(
     training: Training[Frames], options: CalibrationOptions, prior: Floats | None
 ) -> tuple[Projection, Floats, Floats]:

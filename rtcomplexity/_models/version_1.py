@@ -1,7 +1,7 @@
 """Running models of format version 1. It is frozen: a change would alter what users' files mean."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -15,9 +15,11 @@ from rtcomplexity._detection.decider import Decision, Hop
 from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._models import storage
 from rtcomplexity._models.covariance import unit_whitener
+from rtcomplexity._models.disturbance import SlowGuard
 from rtcomplexity._models.resemblance import Profile, ProfileMeter, ResemblanceWatch, common_share
 from rtcomplexity._models.streaming import RunningMean
 from rtcomplexity._signal.filters import Filter, band_pass, highpass, lowpass
+from rtcomplexity._signal.quality.cap import Guarding
 from rtcomplexity.measures._omega import spatial_omega, spatiotemporal_omega, temporal_omega
 
 _TITLES = {"slow": "slow potential", "rhythms": "μ and β rhythms", "omega": "Ω"}
@@ -36,6 +38,7 @@ class Version1Settings:
     refresh_every: int = 8  # between whiteners
     shrinkage: float = 0.05
     slow_shrinkage: float = 0.015  # what calibration added to the slow whitener's covariance
+    damping: float = 1.0  # which calibration divided by the median power of its whitened frames
     # A channel that has missed so many hops, and such a share, has the covariance start again.
     long_absence: int = 15
     largest_missed_share: float = 0.2
@@ -144,6 +147,11 @@ class Version1(Method):
     def tracking(self) -> Tracking:
         return Tracking(settling_hops=_SETTINGS.settling)
 
+    @property
+    def guarding(self) -> Guarding:
+        is_related = self._profile().get("common_slow", (0.0,))[0] > 0  # and so it was EEG
+        return Guarding(expects_colour=is_related, expects_relation=is_related)
+
     def start(self, ch_names: Sequence[str]) -> None:
         matchers, n_channels = self.file.matchers, len(self.ch_names)
         self.features = tuple(_TITLES[matcher.kind] for matcher in matchers)
@@ -153,7 +161,15 @@ class Version1(Method):
         self._weights = np.concatenate([matcher.weights for matcher in matchers], axis=2)
         self._history = np.zeros(self._weights.shape[1:])
         self._starts = np.cumsum([0, *(len(each.components[0]) for each in matchers[:-1])])
-        self._meter = ProfileMeter(n_channels)
+        self._meter, self._guards = ProfileMeter(n_channels), {}
+        for index, (kind, projection) in enumerate(self._projections):
+            if kind == "slow" and projection.damping:
+                weights, usual = (
+                    np.array(matchers[index].weights),
+                    _SETTINGS.damping / projection.damping,
+                )
+                self._guards[index] = SlowGuard(projection, weights, 1, usual, self.threshold)
+                self.findings = self._guards[index].findings
         self._watch = ResemblanceWatch(self._profile(), self.threshold)
 
     def decide(self, hop: Hop) -> Decision:
@@ -163,24 +179,29 @@ class Version1(Method):
         frame = self._features.push(signal, usable.dead[0], good)
         self._n_hops += 1
         self._history[:-1], self._history[-1] = self._history[1:], 0.0
-        if not frame:
+        if frame:
+            self._history[-1:] = np.hstack(
+                [p.project(frame[k][None]) for k, p in self._projections]
+            )
+        parts = np.add.reduceat((self._weights * self._history).sum(axis=1), self._starts, axis=1)
+        can_decide = bool(frame) and self._n_hops > _SETTINGS.warm_up
+        for index, guard in self._guards.items():
+            slow = frame.get("slow", np.full(len(self.ch_names), np.nan))
+            hops = np.flatnonzero(can_decide)
+            guard.correct(slow[np.newaxis], hops, parts[np.newaxis][: len(hops)], index)
+            if can_decide and not self.findings.now:
+                self._watch.follow_sign(parts.item(-1, index))
+        if not can_decide:
             return Decision(math.nan, flagged=usable.blocked_by.item())
-        self._history[-1:] = np.hstack([p.project(frame[k][None]) for k, p in self._projections])
-        if self._n_hops <= _SETTINGS.warm_up:
-            return Decision(math.nan)
-        self._watch.compare(self._meter.push(frame["slow"]))
-        self._watch.follow_sign(self._parts(-1).get(_TITLES["slow"], 0.0))
+        if not self.findings.now:
+            self._watch.compare(self._meter.push(frame["slow"]))
         self.mismatch = self._watch.mismatch
-        matches = self._weights.reshape(len(self._weights), -1) @ self._history.ravel()
-        best = int(matches.argmax())
-        return Decision(float(matches[best]), None, self.file.delays[best], 0, self._parts(best))
+        best = int(parts.sum(axis=1).argmax())
+        contributions = dict(zip(self.features, parts[best].tolist(), strict=True))
+        return Decision(float(parts[best].sum()), None, self.file.delays[best], 0, contributions)
 
     def stored(self, model: Model) -> "StoredVersion1":
         return StoredVersion1.of(model, **dict(self.file))
-
-    def _parts(self, delay: int) -> Mapping[str, float]:
-        sums = np.add.reduceat((self._weights[delay] * self._history).sum(axis=0), self._starts)
-        return dict(zip(self.features, sums.tolist(), strict=True))
 
     def _profile(self) -> Profile:
         """The file holds no profile, but the slow potential's whitener implies its covariance."""

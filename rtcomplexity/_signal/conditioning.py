@@ -12,6 +12,7 @@ from rtcomplexity._core.arrays import Bools, Bytes, Floats
 from rtcomplexity._core.jit import kernel
 from rtcomplexity._signal.filling import LossFiller
 from rtcomplexity._signal.filters import BANDED, BROADBAND, Splitter
+from rtcomplexity._signal.quality.cap import Guarding
 from rtcomplexity._signal.quality.monitor import QualityMonitor
 from rtcomplexity._signal.resampling import Resampler
 from rtcomplexity._signal.screening import FaultScreener
@@ -32,10 +33,16 @@ class Conditioner:
     """Fills, screens, resamples, filters and flags. The output does not depend on the chunking.
 
     `ch_names` serve to name an electrode in a warning, and to allow for where it sits.
+    `findings` say what spoils the whole cap.
     """
 
     def __init__(
-        self, sfreq: float, n_channels: int, band: tuple[float, float], ch_names: Sequence[str] = ()
+        self,
+        sfreq: float,
+        n_channels: int,
+        band: tuple[float, float],
+        ch_names: Sequence[str] = (),
+        guarding: Guarding | None = None,
     ) -> None:
         self._filler = LossFiller(sfreq, n_channels)
         self.n_filled_before = self._filler.n_filled_before
@@ -45,7 +52,10 @@ class Conditioner:
         n_silent = self._resampler.n_taps + self.inputs_for(2)
         self._screener = FaultScreener(sfreq, n_channels, n_silent)
         self._splitter = Splitter(band, n_channels)
-        self._monitor = QualityMonitor(ch_names or [str(n + 1) for n in range(n_channels)])
+        self._monitor = QualityMonitor(
+            ch_names or [str(n + 1) for n in range(n_channels)], guarding or Guarding()
+        )
+        self.findings = self._monitor.cap.findings
         self._blanks: list[tuple[int, int]] = []
         self._n_in = 0
 

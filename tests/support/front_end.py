@@ -1,6 +1,7 @@
 """Signals for the front end, and a short way through it."""
 
 import numpy as np
+from scipy import signal
 
 from rtcomplexity._signal.conditioning import Conditioned, Conditioner
 from support.reference import noise
@@ -16,6 +17,13 @@ def cap(n_channels, seconds, seed=0):
     mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
     shared, own = np.split(noise(2 * n_channels, n_times, 1, seed), 2)
     return 15 * mixing @ shared + 2 * own
+
+
+def slow_noise(n_sources, like, band, seed=0):
+    """Noise in a band, of unit size and as long as `like`: sweat, or the sway of the leads."""
+    white = np.random.default_rng(seed).standard_normal((n_sources, like.shape[1]))
+    slow = signal.sosfilt(signal.butter(2, band, "bandpass", fs=SFREQ, output="sos"), white)
+    return slow / slow.std()
 
 
 def times_of(data, sfreq=SFREQ):

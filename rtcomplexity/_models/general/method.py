@@ -19,6 +19,7 @@ from rtcomplexity._models.covariance import as_vectors
 from rtcomplexity._models.features import BANDS
 from rtcomplexity._models.general.levels import ELSEWHERE, HOP, LEFT, RIGHT, LevelStream
 from rtcomplexity._models.general.spatial import Population
+from rtcomplexity._signal.quality.cap import Guarding
 
 # These follow the falls in each band.
 OTHER_FEATURES = ("one-sided fall", "fall elsewhere")
@@ -125,6 +126,10 @@ class General(Method):
     population: Population
     weights: Floats  # of the `falls`
     usual_swing: float
+
+    @property
+    def guarding(self) -> Guarding:
+        return Guarding(expects_colour=True, expects_relation=True)
 
     def start(self, ch_names: Sequence[str]) -> None:
         in_bands = (f"fall at {low:g}–{high:g} Hz" for low, high in self.population.bands)

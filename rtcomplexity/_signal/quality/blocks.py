@@ -28,6 +28,9 @@ class BlockSummary:
         Every flag that the screening raised in the block in progress.
     energies
         Those of EEG, RHYTHMS and EMG in that block.
+    second
+        Their sums over the second in progress. Two more rows hold the swing's energy, and its
+        products with the swing one block earlier.
     eeg, swing
         Rings that hold the last second of EEG, and the last two of its slow swings.
     n_sound
@@ -39,10 +42,11 @@ class BlockSummary:
         self.faults = np.zeros(n_channels, np.uint8)
         self._sums = np.zeros((_N_SUMS, n_channels))
         self.energies = self._sums[:N_BANDS]
+        self.second = np.zeros((N_BANDS + 2, n_channels))
         self.eeg = np.zeros((BLOCKS_A_SECOND * BLOCK // _STRIDE, n_channels))
         self.swing = np.zeros((SWING_BLOCKS, n_channels))
         self.n_sound = np.zeros(n_channels, np.int64)
-        self._state = self._sums, self.faults, self.eeg, self.swing, self.n_sound
+        self._state = self._sums, self.faults, self.second, self.eeg, self.swing, self.n_sound
 
     def add(self, parts: Floats, flags: Bytes, start: int, stop: int) -> None:
         """Add the samples [start, stop), which must not run past the block's end."""
@@ -65,6 +69,7 @@ def _add(
     n_seen: int,
     sums: Floats,
     faults: Bytes,
+    second: Floats,
     eeg: Floats,
     swing: Floats,
     n_sound: Ints,
@@ -87,11 +92,16 @@ def _add(
         n_seen += 1
 
     row = n_seen // BLOCK % SWING_BLOCKS
+    kept = 0.0 if n_seen // BLOCK % BLOCKS_A_SECOND == 1 else 1.0
     for c in range(n_channels if n_seen % BLOCK == 0 else 0):
         # The offset is new after a fault, so the filter starts from rest.
         decay = _SWING_DECAY if n_sound[c] and not faults[c] else 0.0
         once = decay * (sums[_HIGHPASSED_ONCE, c] + sums[_TOTAL, c] - sums[_LAST_TOTAL, c])
         twice = decay * (sums[_HIGHPASSED_TWICE, c] + once - sums[_HIGHPASSED_ONCE, c])
+        # A sum over a block is `BLOCK` times its mean, and that mean stands for `BLOCK` samples.
+        energy, lagged = twice * twice / BLOCK, twice * sums[_HIGHPASSED_TWICE, c] / BLOCK
+        for part, value in enumerate((sums[0, c], sums[1, c], sums[2, c], energy, lagged)):
+            second[part, c] = kept * second[part, c] + value
         sums[_LAST_TOTAL, c], sums[_HIGHPASSED_ONCE, c] = sums[_TOTAL, c], once
         swing[row, c] = sums[_HIGHPASSED_TWICE, c] = twice
         n_sound[c] = 0 if faults[c] else n_sound[c] + 1

@@ -141,7 +141,7 @@ def _judge(
     swing_powers, swing_distances = _nearest_distances(
         swing, gains, n_sound, np.int64(SWING_BLOCKS)
     )
-    median_power = _quantile(powers, 0.5)
+    median_power = _typical(powers, 0.5)
     bridges = _nearness(powers, distances, median_power)
     noise = _remoteness(powers, distances, bridges, rank)
     swings = _remoteness(swing_powers, swing_distances, bridges, rank)
@@ -225,7 +225,7 @@ def _nearness(powers: Floats, distances: Floats, median_power: float) -> Floats:
     factors = np.empty(len(powers))
     for c in range(len(powers)):
         factors[c] = 0.0 if powers[c] > _SETTINGS.unusual * median_power else distances[c]
-    limit = _SETTINGS.near * _quantile(factors, _SETTINGS.usual_rank)
+    limit = _SETTINGS.near * _typical(factors, _SETTINGS.usual_rank)
     for c in range(len(powers)):
         factors[c] = min(limit, _SETTINGS.near_for_power * powers[c]) / distances[c]
     return factors
@@ -240,16 +240,25 @@ def _remoteness(powers: Floats, distances: Floats, bridges: Floats, rank: float)
     factors = np.empty(len(powers))
     for c in range(len(powers)):
         factors[c] = np.nan if bridges[c] > 1 else distances[c]
-    typical_power = _quantile(powers, rank)
-    limit = max(_SETTINGS.far * _quantile(factors, rank), _SETTINGS.far_for_power * typical_power)
+    typical_power = _typical(powers, rank)
+    limit = max(_SETTINGS.far * _typical(factors, rank), _SETTINGS.far_for_power * typical_power)
     for c in range(len(powers)):
         factors[c] = max(distances[c] / limit, powers[c] / (_SETTINGS.loud * typical_power))
     return factors
 
 
 @vector_kernel
-def _quantile(values: Floats, share: float) -> float:
-    """Return a quantile of the values that are not NaN, or NaN if too few are left to compare.
+def _typical(values: Floats, share: float) -> float:
+    """Return a `quantile` of the channels, or NaN if too few are left to compare."""
+    count = 0
+    for c in range(len(values)):
+        count += not np.isnan(values[c])
+    return quantile(values, share) if count >= _FEWEST_CHANNELS else np.nan
+
+
+@vector_kernel
+def quantile(values: Floats, share: float) -> float:
+    """Return a quantile of the values that are not NaN, or NaN if there are none.
 
     Counting is quicker than sorting at these sizes, and compiles far sooner.
     """
@@ -258,7 +267,7 @@ def _quantile(values: Floats, share: float) -> float:
         count += not np.isnan(values[c])
     rank = int(share * count)
     low, high = -np.inf, np.inf  # the answer lies between them, so most values need no count
-    for candidate in range(len(values) if count >= _FEWEST_CHANNELS else 0):
+    for candidate in range(len(values)):
         value: float = values[candidate]
         if not low < value <= high:
             continue

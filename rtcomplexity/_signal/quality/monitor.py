@@ -15,8 +15,9 @@ from rtcomplexity._core.flags import BLANKED, DEAD, FLAT, MAINS, MUSCLE, NOISY
 from rtcomplexity._core.jit import aligned_zeros, state_parts, vector_kernel
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._core.limits import MAX_CHANNELS
-from rtcomplexity._signal.filters import EEG, EMG, HUM
-from rtcomplexity._signal.quality.blocks import BLOCK, BlockSummary
+from rtcomplexity._signal.filters import BROADBAND, EEG, EMG, HUM, Filter, highpass
+from rtcomplexity._signal.quality.blocks import BLOCK, BLOCKS_A_SECOND, BlockSummary
+from rtcomplexity._signal.quality.cap import SWINGS_BELOW, CapCheck, Guarding
 from rtcomplexity._signal.quality.electrodes import ElectrodeCheck
 from rtcomplexity._signal.quality.gain import GainFollower
 
@@ -51,11 +52,13 @@ _EEG, _HUM, _EMG, _BASELINE, _AGE = _PARTS
 class QualityMonitor:
     """Flags samples and undoes changes of gain. A block's verdict applies to the block after it."""
 
-    def __init__(self, ch_names: Sequence[str]) -> None:
+    def __init__(self, ch_names: Sequence[str], guarding: Guarding) -> None:
         self._ch_names = np.array(ch_names, dtype=object)
         self.gains = np.ones(len(ch_names))
         self._block = BlockSummary(len(ch_names))
         self._electrodes = ElectrodeCheck(ch_names)
+        self.cap = CapCheck(len(ch_names), guarding)
+        self._swing_filter: Filter | None = None
         self._follower = GainFollower(len(ch_names))
         self._power_state = aligned_zeros(_PARTS.stop)
         self._has_gains = False
@@ -72,6 +75,10 @@ class QualityMonitor:
                 flags[start:stop] |= self._electrodes.flags
             if self._follower.has_flags:
                 flags[start:stop] |= self._follower.flags
+            if self.cap.flag:
+                flags[start:stop] |= self.cap.flag
+            if self._swing_filter:
+                parts[BROADBAND, start:stop] = self._swing_filter.push(parts[BROADBAND, start:stop])
             if block.n_seen % BLOCK == 0:
                 self._end_block()
             start = stop
@@ -85,6 +92,12 @@ class QualityMonitor:
             self._electrodes.forget(changes != 1)
             self._announce(changes)
         self._electrodes.push(self._block, self.gains)
+        if self._block.n_seen % (BLOCKS_A_SECOND * BLOCK) == 0:
+            self.cap.push(self._block, self._electrodes.flags)
+            if not self.cap.is_removing:
+                self._swing_filter = None
+            elif not self._swing_filter:
+                self._swing_filter = Filter(highpass(4, SWINGS_BELOW), len(self.gains))
 
     def _announce(self, changes: Floats) -> None:
         changed = changes != 1
