@@ -3,7 +3,7 @@
 import logging
 
 from benchmarks import uncalibrated
-from benchmarks.calibrated import days, fists, foot, grasp
+from benchmarks.calibrated import classes, days, fists, foot, grasp
 from benchmarks.harness import DATA
 
 
@@ -13,7 +13,7 @@ def main() -> None:
         return
     # Every recording would repeat the warnings about its cues and its electrodes.
     logging.disable(logging.WARNING)
-    for section in (foot, fists, days, grasp, uncalibrated):
+    for section in (foot, fists, grasp, uncalibrated, classes, days):
         section.main()
 
 

@@ -23,7 +23,7 @@ People = dict[str, list[LabelledRecording]]
 Results = Sequence[Evaluation]
 
 FIGURES = ("Hits, %", "At rest", "False in the task", "Chance, %", "Latency")
-EXECUTED, IMAGINED, REST = "03 07 11", "04 08 12", "01 02"
+EXECUTED, IMAGINED, FISTS_AND_FEET, REST = "03 07 11", "04 08 12", "05 09 13", "01 02"
 _N_RESAMPLES = 10_000
 
 
@@ -64,11 +64,11 @@ def figures(moving: Results, resting: Results = ()) -> list[str]:
 
 
 def hits(results: Results) -> str:
-    counts = np.array([(each.score.n_hits, each.score.n_movements) for each in results])
-    n_hits, n_movements = counts.sum(axis=0)
-    exact = stats.binomtest(n_hits, n_movements).proportion_ci()
-    low, high = _resampled(counts) if len(results) > 1 else exact
-    return f"{100 * n_hits / n_movements:.0f} ({100 * low:.0f}–{100 * high:.0f})"
+    return _share(np.array([(each.score.n_hits, each.score.n_movements) for each in results]))
+
+
+def right_class(results: Results) -> str:
+    return _share(np.array([(r.class_score.n_right, r.class_score.n_hits) for r in results]))
 
 
 def false_rate(results: Results) -> str:
@@ -88,6 +88,13 @@ def worst_rate(results: Results) -> str:
 def hit_range(results: Results) -> str:
     rates = [each.score.hit_rate for each in results]
     return f"{percent(min(rates))} to {percent(max(rates))}"
+
+
+def _share(counts: np.ndarray) -> str:
+    part, whole = counts.sum(axis=0)
+    exact = stats.binomtest(part, whole).proportion_ci()
+    low, high = _resampled(counts) if len(counts) > 1 else exact
+    return f"{100 * part / whole:.0f} ({100 * low:.0f}–{100 * high:.0f})"
 
 
 def _resampled(counts: np.ndarray) -> np.ndarray:

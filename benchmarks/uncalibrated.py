@@ -1,159 +1,125 @@
-"""The detectors that need no calibration: their section of ``docs/accuracy.md``.
+"""The detectors that need no movements to calibrate: their tables in ``docs/accuracy.md``.
 
 Each person of ``eegmmidb`` is scored by a general model that was fitted to the other people.
 """
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import cache
 
-from benchmarks.harness import DATA, best_times, print_table
-from rtcomplexity._core.channels import electrode_names
-from rtcomplexity._detection.model import Model
-from rtcomplexity._detection.pipeline import Pipeline
-from rtcomplexity._models.general.fitting import fit_general
-from rtcomplexity._models.loading import GENERAL, choose_model
-from rtcomplexity._offline.evaluation import Evaluation, run_detector
-from rtcomplexity._offline.fit_general import (
+from benchmarks.accuracy_tables import (
     EXECUTED,
-    EYES_CLOSED,
+    FIGURES,
     IMAGINED,
     REST,
-    read_eegmmidb,
-    training_run,
+    People,
+    cut,
+    eegmmidb,
+    false_rate,
+    figures,
+    hit_range,
+    hits,
+    one_file_each,
+    worst_rate,
 )
-from rtcomplexity._offline.wording import percent
-from rtcomplexity._recordings.labelled import LabelledRecording
-from rtcomplexity._recordings.reading import open_recording
+from benchmarks.calibrated import days
+from benchmarks.harness import DATA, print_table
+from rtcomplexity._core.channels import electrode_names
+from rtcomplexity._detection.model import Model
+from rtcomplexity._models.calibration import CalibrationOptions
+from rtcomplexity._models.general.fitting import TrainingRun, fit_general
+from rtcomplexity._models.loading import GENERAL, choose_model
+from rtcomplexity._offline.calibration import fit_and_validate
+from rtcomplexity._offline.evaluation import Evaluation, evaluate_model
+from rtcomplexity._offline.fit_general import read_eegmmidb, training_run
 
-# Each recording goes with its person, who is named only if the general model is fitted to them.
-DataSet = Sequence[tuple[str, LabelledRecording]]
 ModelFor = Callable[[str], Model]
 
 EIGHT = ("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4")
-HEADER = ("Recordings", "Detector", "Hits", "Chance", "p", "False a minute", "Latency")
+FIRST_MINUTE = 60.0
 
 
-def evaluated(data: DataSet, model_for: ModelFor, keep: Sequence[str] = ()) -> Evaluation:
+@cache
+def training_runs() -> list[TrainingRun]:
+    return [training_run(person, run) for person, _, run in read_eegmmidb(DATA / "eegmmidb")]
+
+
+@cache
+def general_for(person: str) -> Model:
+    if person not in eegmmidb(EXECUTED):
+        return choose_model(model=GENERAL)
+    return fit_general([run for run in training_runs() if run.person != person])
+
+
+def evaluated(people: People, model_for: ModelFor, keep: Sequence[str] = ()) -> list[Evaluation]:
     """Score a detector, on all the electrodes or only on those in `keep`."""
-    runs = []
-    for person, labelled in data:
-        model = model_for(person)
+    results = []
+    for person, recordings in people.items():
+        model, names = model_for(person), electrode_names(recordings[0].recording.layout.ch_names)
         if keep:
-            names = electrode_names(labelled.recording.layout.ch_names)
-            others = [name for name in names if name not in keep]
-            model = model.excluding(others)
-        runs.append(run_detector(labelled, model, lambda seconds: None))
-    return Evaluation("", runs)
+            model = model.excluding([name for name in names if name not in keep])
+        results.append(evaluate_model(recordings, model))
+    return results
 
 
-def movement_row(title: str, detector: str, result: Evaluation) -> list[str]:
-    score = result.score
-    return [
-        *(f"{title} ({score.n_movements})", detector),
-        *(percent(score.hit_rate), percent(score.chance)),
-        "< 0.001" if score.p_value < 0.001 else f"{score.p_value:.3f}",
-        *(f"{score.false_per_minute:.1f}", f"{score.latency:.1f} s"),
-    ]
+def print_detectors() -> None:
+    detectors: dict[str, ModelFor] = {
+        "`general`": general_for,
+        "`omega-rise`": lambda person: choose_model("omega-rise"),
+        "Dip test": lambda person: choose_model(),
+    }
+    variants = [(name, model_for, ()) for name, model_for in detectors.items()]
+    on_eight = [(f"{name}, 8 electrodes", model_for, EIGHT) for name, model_for, _ in variants[:2]]
+    rest = eegmmidb(REST) | one_file_each("still/*.edf")
+    resting = {name: evaluated(rest, *how) for name, *how in variants + on_eight}
+    moving = {
+        "Executed fist": (eegmmidb(EXECUTED), variants + on_eight),
+        "Imagined fist": (eegmmidb(IMAGINED), variants + on_eight),
+        "Grasp": (one_file_each("grasp/*.fif", ["grasp_cue"]), variants),
+        "Several days": ({"": days.recordings((2, 3))}, variants),
+        "Self-paced foot": (one_file_each("selfpaced-foot/*.fif", ["emg_onset"]), variants),
+    }
+    rows = []
+    for title, (people, tried) in moving.items():
+        for name, *how in tried if any(people.values()) else ():
+            results = evaluated(people, *how)
+            idle = sum(each.n_controls_fired for each in results)
+            cells = *figures(results, resting[name]), worst_rate(resting[name]), hit_range(results)
+            rows.append([title, name, *cells, idle])
+    print(f"### Without calibration; {len(rest)} people at rest\n")
+    header = "Recordings", "Detector", *FIGURES, "Worst at rest", "People", "Idle cues that fired"
+    print_table(header, rows)
 
 
-def rest_row(title: str, detector: str, result: Evaluation) -> list[str]:
-    rates = sorted(score.false_per_minute for score in result.scores if score.minutes)
-    return [
-        *(f"{title} ({len(rates)})", detector, f"{result.score.false_per_minute:.1f}"),
-        ", ".join(f"{rate:.1f}" for rate in rates[:-4:-1]),
-    ]
+def print_first_minute() -> None:
+    """Nobody has both movements and a long rest, so hits and rest are those of different people."""
+    still = one_file_each("still/*.edf")
+    first = {person: [cut(whole, 0, FIRST_MINUTE)] for person, (whole,) in still.items()}
+    remainder = {person: [cut(whole, FIRST_MINUTE)] for person, (whole,) in still.items()}
+    first |= eegmmidb("01")
+    moving = {person: runs for person, runs in eegmmidb(EXECUTED).items() if person in first}
 
+    def adapted(person: str) -> Model:
+        options = CalibrationOptions(start_from=general_for(person))
+        return fit_and_validate(first[person], options).model
 
-def person_row(person: str, results: Sequence[tuple[DataSet, Evaluation]]) -> list[str]:
-    cells = [person]
-    for data, result in results:
-        own = [run for (name, _), run in zip(data, result.runs, strict=True) if name == person]
-        score = Evaluation("", own).score
-        cells.append(
-            f"{percent(score.hit_rate)} ({percent(score.chance)}), {score.false_per_minute:.1f}"
-        )
-    return cells
-
-
-def labelled_files(
-    pattern: str, events: Sequence[str] = (), controls: Sequence[str] = ()
-) -> DataSet:
-    data = []
-    for recording in map(open_recording, sorted(DATA.glob(pattern))):
-        onsets, cues = (
-            [item.onset for item in recording.annotations if item.label in labels]
-            for labels in (events, controls)
-        )
-        data.append(("", LabelledRecording(recording, onsets, controls=cues)))
-    return data
-
-
-def print_cost(labelled: LabelledRecording) -> None:
-    layout, data = labelled.recording.layout, labelled.recording.read(0, labelled.recording.n_times)
-    models = (choose_model(), choose_model(model=GENERAL), choose_model("omega-rise"))
-    dip, *others = best_times(*(lambda s=s: Pipeline(layout, s).push(data) for s in models))
-    print(
-        f"On {layout.n_channels} channels, traces included, `general` costs {others[0] / dip:.1f} "
-        f"and `omega-rise` {others[1] / dip:.1f} times as much as the dip test.\n"
-    )
+    rows = []
+    for name, model_for in {"`general`": general_for, "`--from general`": adapted}.items():
+        resting = evaluated(remainder, model_for)
+        found = hits(evaluated(moving, model_for))
+        rows.append([name, found, false_rate(resting), worst_rate(resting)])
+    print(f"### From a minute's rest; {len(moving)} people move, and {len(still)} rest\n")
+    print_table(("Detector", *FIGURES[:2], "Worst at rest"), rows)
 
 
 def main() -> None:
-    if not any(DATA.glob("eegmmidb/*.edf")):
+    if not eegmmidb(EXECUTED):
         print(f"Skipped: no eegmmidb in {DATA}. docs/accuracy.md says how to get it.")
         return
-    logging.getLogger("rtcomplexity._signal").setLevel(logging.ERROR)
-    found_runs = list(read_eegmmidb(DATA / "eegmmidb"))
-    runs = [training_run(person, labelled) for person, _, labelled in found_runs]
-    people = sorted({run.person for run in runs})
-    models = {name: fit_general([run for run in runs if run.person != name]) for name in people}
-    detectors: dict[str, ModelFor] = {
-        "Dip test": lambda person: choose_model(),
-        "`omega-rise`": lambda person: choose_model("omega-rise"),
-        "`general`": lambda person: choose_model(model=models.get(person, GENERAL)),
-    }
-
-    def fists(numbers: Sequence[int]) -> DataSet:
-        return [(person, labelled) for person, number, labelled in found_runs if number in numbers]
-
-    def results(
-        data_sets: dict[str, DataSet], n_with_eight: int
-    ) -> dict[tuple[str, str], Evaluation]:
-        """The first few sets are scored on eight electrodes as well."""
-        found = {}
-        for index, (title, data) in enumerate(data_sets.items()):
-            for name, model_for in detectors.items() if data else ():
-                found[title, name] = evaluated(data, model_for)
-                if index < n_with_eight and name != "Dip test":
-                    found[title, f"{name}, 8 electrodes"] = evaluated(data, model_for, EIGHT)
-        return found
-
-    moving = {
-        "Executed fist": fists(EXECUTED),
-        "Imagined fist": fists(IMAGINED),
-        "Grasp": labelled_files("grasp/*.fif", ["grasp_cue"]),
-        "Several days": labelled_files("several-days/day[23]*.fif", ["left", "right"], ["idle"]),
-        "Self-paced foot": labelled_files("selfpaced-foot/*.fif", ["emg_onset"]),
-    }
-    resting = {
-        "`eegmmidb`, eyes open": fists(REST),
-        "`eegmmidb`, eyes closed": fists(EYES_CLOSED),
-        "`still`": labelled_files("still/*.edf"),
-    }
-    found = results(moving, 2)
-    print("### Movements\n")
-    print_table(HEADER, [movement_row(*key, result) for key, result in found.items()])
-    for (title, name), result in found.items():
-        if result.n_controls:
-            fired = f"{result.n_controls_fired} of {result.n_controls}"
-            print(f"- {title}: {name} fired at {fired} idle cues.")
-    print("\n### False markers a minute at rest\n")
-    rows = [rest_row(*key, result) for key, result in results(resting, 3).items()]
-    print_table(("Recordings (people)", "Detector", "All", "The worst people"), rows)
-    print("### The general model by person: hits (chance), false a minute\n")
-    both = [(moving[title], found[title, "`general`"]) for title in list(moving)[:2]]
-    print_table(("Person", *list(moving)[:2]), [person_row(name, both) for name in people])
-    print_cost(fists(EXECUTED)[0][1])
+    logging.disable(logging.WARNING)
+    if any(DATA.glob("still/*.edf")):
+        print_first_minute()
+    print_detectors()
 
 
 if __name__ == "__main__":

@@ -1,85 +1,126 @@
-"""The cued fist movements of ``eegmmidb``, with the controls for the response to the cue."""
+"""The cued fist movements of ``eegmmidb``: in a series, alone, from few, and by pyRiemann."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
-from benchmarks.calibrated.tables import WITH_PAPER, dip_tests, pooled, with_paper
-from benchmarks.harness import DATA, print_table
-from rtcomplexity._models.calibration import CalibrationOptions
-from rtcomplexity._models.loading import choose_model
-from rtcomplexity._offline.calibration import fit_and_validate
-from rtcomplexity._offline.evaluation import Evaluation, evaluate_model
-from rtcomplexity._offline.onsets import open_labelled
-from rtcomplexity._offline.wording import percent
+import numpy as np
+
+from benchmarks.accuracy_tables import (
+    EXECUTED,
+    FIGURES,
+    IMAGINED,
+    REST,
+    Results,
+    eegmmidb,
+    figures,
+    hit_range,
+    hits,
+    worst_rate,
+)
+from benchmarks.harness import print_table
+from benchmarks.peers.riemann_detector import RiemannDetector
+from benchmarks.uncalibrated import general_for
+from rtcomplexity._detection.firing import Event
+from rtcomplexity._detection.model import Model
+from rtcomplexity._detection.settings import Channels
+from rtcomplexity._models.calibration import CalibrationOptions, gather
+from rtcomplexity._models.channels import choose_channels
+from rtcomplexity._offline.calibration import Calibration, as_signal, fit_and_validate, validate
+from rtcomplexity._offline.evaluation import DetectorRun, Evaluation, evaluate_model
 from rtcomplexity._recordings.labelled import LabelledRecording
-from rtcomplexity._recordings.reading import open_recording
 
-FOLDER = DATA / "eegmmidb"
-TASKS = {"Executed": (3, 7, 11), "Imagined": (4, 8, 12)}
-OCCIPITAL = ("P7", "Pz", "P8", "PO7", "POz", "PO8", "O1", "Oz", "O2")
+TASKS = {"Executed": EXECUTED, "Imagined": IMAGINED}
 CUED = CalibrationOptions(cued=True)
+LONE = replace(CUED, with_allowance=False)
 VARIANTS = {
-    "**`--cued`**": CUED,
-    "`--cued`, occipital": replace(CUED, channels=OCCIPITAL),
-    "`--cued`, no allowance": replace(CUED, with_allowance=False),
-    "`--cued --max-latency 1`": replace(CUED, max_latency=1.0),
+    "`--cued`": CUED,
+    "A lone movement": LONE,
+    "`--max-latency 1`": replace(CUED, max_latency=1.0),
+    "Occipital": replace(CUED, channels=("P7", "Pz", "P8", "PO7", "POz", "PO8", "O1", "Oz", "O2")),
     "Without `--cued`": CalibrationOptions(),
-    "Without `--cued`, occipital": CalibrationOptions(channels=OCCIPITAL),
+    "pyRiemann": LONE,
 }
+RATES_AT_REST = (0.5, 1.0, 2.0)
 
 
-class PersonResult(NamedTuple):
-    moving: Evaluation  # cross-validated over the runs
-    resting: Evaluation | None  # the model of all the runs, which saw no rest
+class Measured(NamedTuple):
+    moving: Results
+    resting: Results  # of those who have rest, which no model saw
 
 
-def runs_by_person(numbers: tuple[int, ...]) -> dict[str, list[LabelledRecording]]:
-    people = sorted({path.name[:4] for path in FOLDER.glob("S???R??.edf")})
-    paths = {person: [FOLDER / f"{person}R{n:02}.edf" for n in numbers] for person in people}
-    return {
-        person: open_labelled(own, ["T1", "T2"])
-        for person, own in paths.items()
-        if all(path.exists() for path in own)
-    }
+def by_riemann(runs: list[LabelledRecording], options: CalibrationOptions) -> Calibration:
+    layouts = [run.recording.layout for run in runs]
+    ch_names = tuple(choose_channels(layouts, Channels(), ()))
+    method = RiemannDetector(ch_names=ch_names, options=options)
+    training, _ = gather(list(map(as_signal, runs)), Model.of(method), lambda seconds: None)
+    expected = validate(runs, method, training, options, options.rule, lambda seconds: None)
+    return Calibration(Model.of(method.calibrate(training)), expected)
 
 
-def measure(
-    person: str, runs: list[LabelledRecording], options: CalibrationOptions
-) -> PersonResult:
-    calibration = fit_and_validate(runs, options)
-    rest = [
-        LabelledRecording(open_recording(p)) for p in sorted(FOLDER.glob(f"{person}R0[12].edf"))
+@cache
+def cross_validated(runs: str, variant: str) -> Measured:
+    """Each run is scored by a model of the other two, and rest by that of all three."""
+    fit = by_riemann if variant == "pyRiemann" else fit_and_validate
+    fitted = {p: fit(own, VARIANTS[variant]) for p, own in eegmmidb(runs).items()}
+    resting = [
+        evaluate_model(own, fitted[p].model) for p, own in eegmmidb(REST).items() if p in fitted
     ]
-    resting = evaluate_model(rest, choose_model(model=calibration.model)) if rest else None
-    return PersonResult(calibration.expected, resting)
+    return Measured([each.expected for each in fitted.values()], resting)
 
 
-def at_rest(results: list[PersonResult]) -> str:
-    resting = [result.resting for result in results if result.resting]
-    return f"{pooled(resting).score.false_per_minute:.1f}" if resting else "n/a"
+def from_one_run(start_for: Callable[[str], Model | None]) -> Measured:
+    moving, resting = [], []
+    for person, (first, *later) in eegmmidb(EXECUTED).items():
+        model = fit_and_validate([first], replace(LONE, start_from=start_for(person))).model
+        moving.append(evaluate_model(later, model))
+        if rest := eegmmidb(REST).get(person):
+            resting.append(evaluate_model(rest, model))
+    return Measured(moving, resting)
 
 
-def person_cells(result: PersonResult) -> list[str]:
-    score = result.moving.score
-    hits = f"{percent(score.hit_rate)} ({percent(score.chance)})"
-    return [hits, f"{score.false_per_minute:.1f}", at_rest([result])]
+def at_rates(measured: Measured) -> list[str]:
+    """Return the hits when everyone's threshold moves alike, until rest has each of the rates."""
+    runs = [run for result in measured.resting for run in result.runs]
+    minutes, shifts = sum(each.score.minutes for each in measured.resting), np.arange(2, -2, -0.01)
+    rates = [sum(len(shifted(run, shift).events) for run in runs) / minutes for shift in shifts]
+    cells = []
+    for rate in RATES_AT_REST:
+        shift = shifts[np.argmax(np.array(rates) > rate) - 1]
+        moved = ([shifted(run, shift) for run in result.runs] for result in measured.moving)
+        cells.append(hits([Evaluation("", own) for own in moved]))
+    return cells
+
+
+def shifted(run: DetectorRun, shift: float) -> DetectorRun:
+    times = run.times[run.firing.hops(run.times, run.scores, run.threshold + shift)]
+    return replace(run, events=[Event(time, 0, "", time, 0) for time in times])
 
 
 def main() -> None:
-    by_person: dict[str, list[str]] = {}
-    for task, numbers in TASKS.items():
-        if not (people := runs_by_person(numbers)):
-            return
-        rows = []
-        for name, options in VARIANTS.items():
-            results = [measure(person, runs, options) for person, runs in people.items()]
-            rows.append([name, *with_paper(pooled(r.moving for r in results)), at_rest(results)])
-            for person, result in zip(people, results, strict=True) if options is CUED else ():
-                by_person.setdefault(person, []).extend(person_cells(result))
-        everyone = [run for runs in people.values() for run in runs]
-        rows += [[name, *with_paper(result), ""] for name, result in dip_tests(everyone).items()]
-        print(f"### {task} fist ({sum(len(run.onsets) for run in everyone)} movements)\n")
-        print_table(("Detector", *WITH_PAPER, "At rest"), rows)
-    print("### Each person, with `--cued`\n")
-    header = [cell for task in TASKS for cell in (f"{task} (chance)", "False a minute", "At rest")]
-    print_table(("Person", *header), ([person, *cells] for person, cells in by_person.items()))
+    if not eegmmidb(EXECUTED):
+        return
+    print("### Cued fists\n")
+    found = (
+        ((task, name), cross_validated(runs, name))
+        for name in VARIANTS
+        for task, runs in TASKS.items()
+    )
+    rows = (
+        [*key, *figures(*each), hit_range(each.moving), worst_rate(each.moving)]
+        for key, each in found
+    )
+    print_table(("Fist", "Detector", *FIGURES, "People", "Worst in the task"), rows)
+    if not eegmmidb(REST):
+        return
+    compared = {
+        f"{task}, {name}": cross_validated(runs, name)
+        for task, runs in TASKS.items()
+        for name in ("A lone movement", "pyRiemann")
+    }
+    compared["15 executed"] = from_one_run(lambda person: None)
+    compared["15 executed, `--from general`"] = from_one_run(general_for)
+    print("### Hits of a lone movement, by the false markers a minute at rest\n")
+    rows = ([name, *at_rates(each), *figures(*each)[:2]] for name, each in compared.items())
+    print_table(("Detector", *map("{:g}".format, RATES_AT_REST), *FIGURES[:2]), rows)

@@ -58,7 +58,7 @@ def fit_and_validate(
         return _from_rest(recordings, options.start_from, options, settings, progress)
     with threadpool_limits(1):  # the matrices are small, and a live run may share the machine
         unfitted, training = prepare(recordings, options, settings or Settings(), progress)
-        expected = _validate(recordings, unfitted, training, options, options.rule, progress)
+        expected = validate(recordings, unfitted, training, options, options.rule, progress)
         method = unfitted.calibrate(training)
     model = Model.of(
         method,
@@ -85,7 +85,7 @@ def cross_validate(
         return _from_rest(recordings, options.start_from, options, settings, progress).expected
     with threadpool_limits(1):
         unfitted, training = prepare(recordings, options, settings or Settings(), progress)
-        return _validate(recordings, unfitted, training, options, rule, progress)
+        return validate(recordings, unfitted, training, options, rule, progress)
 
 
 def prepare(
@@ -98,7 +98,7 @@ def prepare(
     method = replace(_new_method(options), settings=settings, hold=options.hold)
     _check_onsets(recordings, options)
     _check_recordings(recordings, settings)
-    signals = list(map(_as_signal, recordings))
+    signals = list(map(as_signal, recordings))
     if not (are_its_own := bool(method.ch_names)):
         layouts, central = [signal.layout for signal in signals], options.decider is None
         earlier = options.start_from.ch_names if options.start_from else ()
@@ -171,13 +171,13 @@ def _new_method(options: CalibrationOptions) -> Method:
     return method
 
 
-def _as_signal(item: LabelledRecording) -> Signal:
+def as_signal(item: LabelledRecording) -> Signal:
     own = item.recording
     events = item.onsets, item.classes, item.controls
     return Signal(own.layout, own.pieces, own.duration, *events, own.blanked)
 
 
-def _validate(
+def validate(
     recordings: Sequence[LabelledRecording],
     method: Method,
     training: Training[Any],
