@@ -38,11 +38,11 @@ class RhythmFitSettings:
     rise_weight: float = 0.3  # of a direction whose power rises; most are noise, since rhythms fall
     # A fall in all directions alike is common at rest. It counts as if it were in only so many.
     broad_directions: int = 8
-    limit: float = 2.2  # standard deviations at which a band levels off, so that none rules alone
+    limit: float = 3.0  # standard deviations at which a band levels off, so that none rules alone
     full_fall: float = 0.28  # from the start of the span until the frames show the whole fall
     # The turns of the bands that the usual course takes after the fall, at least, and before it.
     least_turns_after: int = 2
-    turns_before: int = 10
+    turns_before: int = 9
     # A short span after the fall needs as much from before it. A long one says more by its level.
     weight_before: float = 0.7
     own_share: float = 1 / 3  # of the person's own course in the weights, beside the usual step

@@ -36,7 +36,7 @@ class ThresholdSettings:
     prior_minutes: float = 0.75  # of a person's own rest that an earlier threshold is worth
     # People whose movements stand clear also swing most at rest, and have room to spare. So the
     # threshold rises towards this share of their median peak, though later ones may be fainter.
-    share_of_peak: float = 0.77
+    share_of_peak: float = 0.79
     largest_margin: float = 0.5
     faint: float = 0.1  # the quantile of the peaks, below that share of which no allowance reaches
 
