@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.accuracy_tables import eegmmidb
 from benchmarks.harness import DATA, ROOT
-from benchmarks.uncalibrated import labelled_files
 from rtcomplexity._core.arrays import Floats
 from rtcomplexity._models.loading import choose_model
 from rtcomplexity._offline.evaluation import run_detector
@@ -28,7 +28,7 @@ def course(person: str, numbers: Sequence[int], config: object) -> Floats:
     """Return one person's mean of the tested trace, in per cent of its level before the cue."""
     model, epochs = choose_model(config), []
     for number in numbers:
-        for _, labelled in labelled_files(f"eegmmidb/{person}R{number:02}.edf", ["T1", "T2"]):
+        for labelled in eegmmidb(f"{number:02}").get(person, ()):
             run = run_detector(labelled, model, lambda seconds: None)
             trace = run.traces[model.settings.test.trace]
             epochs += [

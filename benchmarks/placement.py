@@ -6,15 +6,12 @@ Each person is scored by a general model that was fitted to the others, and by c
 import logging
 from dataclasses import replace
 
-from benchmarks.calibrated.fists import CUED, FOLDER
-from benchmarks.calibrated.tables import pooled
-from benchmarks.harness import print_table
-from benchmarks.uncalibrated import evaluated
+from benchmarks.accuracy_tables import EXECUTED, IMAGINED, eegmmidb, pooled
+from benchmarks.calibrated.fists import CUED
+from benchmarks.harness import DATA, print_table
+from benchmarks.uncalibrated import evaluated, general_for
 from rtcomplexity._core.errors import InputError
-from rtcomplexity._models.general.fitting import fit_general
-from rtcomplexity._models.loading import choose_model
 from rtcomplexity._offline.calibration import cross_validate
-from rtcomplexity._offline.fit_general import EXECUTED, IMAGINED, read_eegmmidb, training_run
 from rtcomplexity._offline.wording import percent
 
 PLACEMENTS = (
@@ -30,41 +27,29 @@ PLACEMENTS = (
 
 def cell(measure, *arguments):
     try:
-        score = measure(*arguments).score
+        score = pooled(measure(*arguments)).score
     except InputError:
         return "Refused"
     return f"{percent(score.hit_rate)} ({percent(score.chance)}), {score.false_per_minute:.1f}"
 
 
-def calibrated(data, electrodes):
-    options = replace(CUED, channels=electrodes)
-    return pooled(
-        cross_validate([labelled for name, labelled in data if name == person], options)
-        for person in dict(data)
-    )
+def calibrated(people, electrodes):
+    return [cross_validate(runs, replace(CUED, channels=electrodes)) for runs in people.values()]
 
 
 def main():
-    if not (found := list(read_eegmmidb(FOLDER))):
-        print(f"Skipped: nothing in {FOLDER}. docs/accuracy.md says how to get it.")
-        return
     logging.getLogger("rtcomplexity").setLevel(logging.ERROR)
-    runs = [training_run(person, labelled) for person, _, labelled in found]
-    general = {
-        person: choose_model(model=fit_general([run for run in runs if run.person != person]))
-        for person in {run.person for run in runs}
-    }
-    executed, imagined = (
-        [(person, labelled) for person, number, labelled in found if number in numbers]
-        for numbers in (EXECUTED, IMAGINED)
-    )
+    executed, imagined = eegmmidb(EXECUTED), eegmmidb(IMAGINED)
+    if not executed:
+        print(f"Skipped: no eegmmidb in {DATA}. docs/accuracy.md says how to get it.")
+        return
     print_table(
         ("Electrodes", "`general`, executed", "`general`, imagined", "Calibrated, executed"),
         (
             (
                 " ".join(electrodes),
-                cell(evaluated, executed, general.get, electrodes),
-                cell(evaluated, imagined, general.get, electrodes),
+                cell(evaluated, executed, general_for, electrodes),
+                cell(evaluated, imagined, general_for, electrodes),
                 cell(calibrated, executed, electrodes),
             )
             for electrodes in (tuple(placement.split()) for placement in PLACEMENTS)
