@@ -18,7 +18,7 @@ BENCHMARKS = (
         "study_report",
     ),
     *("transport", "soak", "triggers", "measures", "known_values", "kannathal", "compression"),
-    *("accuracy", "held", "omega_course", "robustness"),
+    *("accuracy", "held", "omega_course", "robustness", "placement", "second_stream"),
 )
 
 failed = []

@@ -104,7 +104,9 @@ events_files = click.option(
     metavar="TSV",
     help="A BIDS events file for the first FILE. Repeat it for the next ones.",
 )
-emg = click.option("--emg", metavar="CHANNEL", help="Take the onsets from this channel's bursts.")
+emg = click.option(
+    "--emg", metavar="CHANNEL", help="Take the onsets from this channel's bursts, in any stream."
+)
 control_events = click.option(
     "--control-events",
     callback=comma_separated,

@@ -216,7 +216,6 @@ class Runner:
 
     def _begin_with_dip_test(self, source: Source, unfit: InputError) -> LiveDetector | None:
         """If the dip test does not fit either, the model was not at fault, and that is raised."""
-        self.gate.report(Cause.UNFIT_MODEL)
         wanted, layout = self._host.model, self._host.naming.layout()
         self._host.use(choose_model())
         if detector := self.begin(source):
@@ -226,6 +225,7 @@ class Runner:
                     return detector
                 except InputError as error:
                     unfit = error
+            self.gate.report(Cause.UNFIT_MODEL)  # in time, since no sample has been taken yet
             problem = f"{unfit} The dip test is in use instead, and the run is disarmed."
             self._outputs.watchers.post(Refused(UseDetector.__name__, problem))
         return detector

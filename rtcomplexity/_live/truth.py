@@ -95,6 +95,7 @@ class _FurtherEmg:
         self.monitor: EmgMonitor | None = None
         self._channel, self._eeg, self._inlets = channel, eeg, inlets
         self._source: Source | None = None
+        self._lacking: set[str] = set()  # the streams that have come without the channel
         self._refusal = ""
         self._index = self._position = self._n_lost = 0
         self._offsets: deque[float] = deque(maxlen=_N_OFFSETS)
@@ -108,7 +109,7 @@ class _FurtherEmg:
 
     def push(self, piece: Piece, time: float) -> Iterator[EmgEnvelope | TrueOnset]:
         """`time` is the EEG's at the piece's last sample."""
-        if self.stream not in ("", piece.source.name):
+        if self.stream not in ("", piece.source.name) or piece.source.name in self._lacking:
             return
         if piece.source != self._source:
             self._open(piece.source)
@@ -137,7 +138,10 @@ class _FurtherEmg:
             self.stream = name
             self.monitor = EmgMonitor(layout.sfreq, f"{name} {layout.ch_names[self._index]}")
         except InputError as error:
-            if self.stream or not isinstance(error, NoEmgError):
+            may_come = not self.stream and isinstance(error, NoEmgError)
+            if may_come:
+                self._lacking.add(name)
+            if not may_come or self._lacking >= self._inlets.states.keys():
                 self._refusal = str(error)
                 logger.warning("%s", error)
         else:

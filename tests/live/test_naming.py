@@ -24,6 +24,7 @@ def test_names_start_the_model_that_was_asked_for_and_serve_the_next_run(tmp_pat
             live.ask(messages.NameElectrodes([label.lower() for label in NAMES]))
             live.wait_for_samples(1500)
             assert live.reports(messages.DetectorChanged)[-1].started.detector == "general"
+            assert live.run.gate.armed
             live.ask(messages.NameElectrodes(NAMES[::-1]))
             count = live.reports(messages.Status)[-1].n_received
             live.wait_for_samples(count + 1500)

@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 _TURN = 0.1  # s between two looks, at the network or at a stream's samples
 _SILENCE = 1.5  # s: three of a Bluetooth device's bursts, beyond a slow stream's own period
 _RETRY_AFTER = 5.0  # s: a stream that has gone lingers in the finder for a moment
+_HEADERS_TIME = 0.5  # s for which a stream that does not answer may keep the EMG from being chosen
 _ROOMY_RATE = 1000.0  # Hz, for which the buffers of an irregular stream are made
 # A backlog reaches the worker in pieces of so many seconds, and gets so much of its time at once.
 _PIECE_SECONDS, _WORKERS_TIME = 0.5, 0.001
@@ -111,11 +112,11 @@ class FurtherInlets:
 
         Raises `InputError` if no stream has it, or several. Those that are followed come first.
         """
-        deadline = time.monotonic() + PATIENCE * patiently
+        began = time.monotonic()
         while True:
             layouts, is_whole = self._read_layouts()
-            is_late = time.monotonic() >= deadline or self._closing.is_set()
-            if is_whole or is_late:
+            waited = time.monotonic() - began if patiently else math.inf
+            if is_whole or waited > _HEADERS_TIME:
                 with suppress(NoEmgError):
                     ours = {name: layouts[name] for name in self.states if name in layouts}
                     return find_emg(channel, eeg, ours).stream
@@ -127,7 +128,7 @@ class FurtherInlets:
                         return stream
                     if any(follower.title not in layouts for follower in self._followers):
                         return ""
-                    if is_late:
+                    if waited > PATIENCE:
                         wait = "To wait for another device, give it as STREAM:CHANNEL."
                         raise InputError(f"{error} {wait}") from None
             time.sleep(0.02)
@@ -207,11 +208,15 @@ class FurtherInlets:
             return layouts, len(layouts) == len(streams)
 
     def _read_layout(self, stream: Stream) -> None:
-        with suppress(*CONNECTION_ERRORS):
+        try:
             inlet = pylsl.StreamInlet(stream.info, 1, recover=False)
             layout = read_header(inlet.info(PATIENCE)).layout
             with self._lock:
                 self._layouts[stream.uid] = layout
+        except CONNECTION_ERRORS:
+            self._closing.wait(_RETRY_AFTER)
+            with self._lock:
+                self._layouts.pop(stream.uid, None)
 
 
 class _Follower:

@@ -149,6 +149,14 @@ def test_a_window_is_offered_the_streams_and_an_emg_that_is_nowhere_is_refused()
         pass
 
 
+def test_an_awaited_stream_that_comes_without_the_emg_is_told():
+    name, force = unique_name(), Device(unique_name(), "Force", ["Fz"], 50, np.ones((9000, 1)))
+    with playing(SUBJECT, name, loop=True), live_run(name, emg="Leg", also=[force.name]) as live:
+        live.wait_for_samples(1)
+        with sending(force):
+            live.wait_for(lambda status: f"{force.name}:Fz. Give --emg" in status.emg_problem)
+
+
 def test_namesakes_are_told_apart_and_the_eeg_and_our_own_outlets_are_left_out():
     def stream(name, kind, source_id, sfreq=50):
         info = SimpleNamespace(created_at=float)
