@@ -30,7 +30,7 @@ QMenu {{ background: {PANEL}; border: 1px solid {RULE}; }}
 QMenu::separator {{ background: {RULE}; height: 1px; margin: 4px 8px; }}
 QMenu::item:selected {{ background: {BLUE}; }}
 QHeaderView::section {{ background: {BACKGROUND}; color: {MUTED}; border: none; padding: 3px; }}
-QTabBar::tab {{ color: {MUTED}; padding: 4px 2px; margin-right: 24px; }}
+QTabBar::tab {{ color: {MUTED}; border: none; padding: 4px 2px; margin-right: 24px; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom: 2px solid {SKY}; }}
 QStatusBar {{ background: {PANEL}; }}
 QStatusBar::item {{ border: none; }}

@@ -70,7 +70,7 @@ _MANNERS = {
 _EARLIEST_MARKER = 0.2  # seconds after an onset
 # The simulated subject is easy to learn, and nobody wants to watch it for long.
 _DEFAULTS = {"plan": Plan(), "simulated_plan": Plan(rest_seconds=36, n_movement_blocks=1)}
-_SIZE, _TITLE_WIDTH = (820, 600), 170  # pixels
+_WIDTH, _HIGH, _LOW, _TITLE_WIDTH = 820, 600, 300, 170  # pixels
 
 
 class CalibrationMenu:
@@ -139,8 +139,10 @@ class SetupDialog(QDialog):
         self.manner.addItems(_MANNERS)
         self.hold_seconds = spin_box(2, 8, 0.5, " s long", decimals=1)
         self.max_latency = spin_box(0, LATEST_MARKER, 0.1, " s", decimals=1)
-        self.max_latency.setSpecialValueText("no limit")
-        self.max_latency.setToolTip("In seconds after the onset. Earlier markers cost hits.")
+        self.max_latency.setSpecialValueText("as usual")
+        self.max_latency.setToolTip(
+            "After the onset: 1.8 s, or 3.8 s if kept up. Earlier costs hits."
+        )
         self.rest_minutes = spin_box(0.5, 10, 0.5, " min", decimals=1)
         self.n_blocks = spin_box(1, 10, 1, "", decimals=0)
         self.movement_minutes = spin_box(0.5, 30, 0.5, " min each", decimals=1)
@@ -195,6 +197,7 @@ class SetupDialog(QDialog):
         self.start_from.offer(is_needed=self.is_rest_alone)
         for widget in self._for_movements:
             widget.setHidden(self.is_rest_alone)
+        self.setFixedSize(_WIDTH, _LOW if self.is_rest_alone else _HIGH)
         default = _DEFAULTS[self._memory]
         plan = recall(self._memory, default)
         self._show_plan(plan, is_remembered=plan is not default)
@@ -263,7 +266,6 @@ class SetupDialog(QDialog):
         self.accept()
 
     def _lay_out(self) -> None:
-        self.setFixedSize(*_SIZE)
         self.goal.setExpanding(False)
         self.goal.setDrawBase(False)
         self.goal.setFont(theme.font(17))
