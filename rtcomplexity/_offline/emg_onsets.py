@@ -55,7 +55,7 @@ def further_onsets(recording: Recording, stream: str, channel: str) -> Floats:
     if covered < _LEAST_COVERED * recording.duration:
         logger.warning(
             f"The EMG covers only {covered:.0f} of the {recording.duration:.0f} s of "
-            f"{recording.name}. A movement in the rest has no onset, and passes for rest."
+            f"{recording.name}. The person is taken to have kept still wherever it is missing."
         )
     times = np.concatenate(onsets)
     return times[(times >= 0) & (times < recording.duration)]

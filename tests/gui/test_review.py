@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtWidgets import QApplication
+from support.files import Xdf, noise
 from support.live import live_run, playing, save_as_fif, unique_name
 from support.recordings import in_memory
 from support.window import activate, has_curve, is_colour, lane_pixels, press
@@ -113,6 +114,19 @@ def test_truth_from_annotations_and_from_emg_agree(view, recording_file):
     assert plots.lanes.emg in plots.shown_lanes
     drawn, _, in_burst = from_emg.history.emg.kept.T
     assert np.interp(np.add(onsets[1:-1], 0.4), drawn, in_burst).all()
+
+
+def test_a_files_other_signals_are_drawn_in_the_eegs_time(view, tmp_path):
+    xdf, seconds = Xdf(), np.arange(-500, 3000) / 500
+    eeg = xdf.stream("amp", "EEG", 2, 250, "f8", channels=[("C3", "uV"), ("C4", "uV")])
+    xdf.samples(eeg, 100 + np.arange(3000) / 250, noise(2, 3000))
+    xdf.samples(xdf.stream("plate", "Force", 1, 500, "f8"), 100 + seconds, seconds[None])
+    window = view(xdf.save(tmp_path / "lab.xdf"))
+    drawn, values = window.history.further["plate"].rows.kept.T
+    assert values == pytest.approx(drawn, abs=0.02)
+    plots = window.board.plots
+    (lane,) = (lane for lane in plots.shown_lanes if lane.title == "plate")
+    assert has_curve(lane_pixels(plots, lane, 1, 5)).all()
 
 
 def test_a_session_shows_what_was_sent_live(view, cli, tmp_path):
