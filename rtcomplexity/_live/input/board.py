@@ -28,6 +28,7 @@ _SYNTHETIC, _PLAYBACK, _STREAMING = "synthetic", "playback", "streaming"
 _POLL = 0.004  # s: BrainFlow cannot wake us, so this much is added to a marker's latency at most
 _BUFFERED_SECONDS = 60
 _REOPEN_AFTER = 5.0  # s of silence, as when a dongle was pulled out or a battery changed
+_RELEASE_TIME = 3.0  # s. BrainFlow may be searching for a board that has gone, and saving waits.
 _SERIAL_PORT = re.compile(r"(\\\\\.\\)?COM\d+|/.+", re.IGNORECASE)
 _MAC_ADDRESS = re.compile(r"([0-9A-F]{2}[:-]){5}[0-9A-F]{2}|[0-9A-F-]{36}", re.IGNORECASE)
 _NETWORK_ADDRESS = re.compile(r"(\d+(?:\.\d+){3})?(?::(\d{1,5}))?")
@@ -109,7 +110,7 @@ class Board:
             yield outlet.get_info().uid()
         finally:
             self._closing.set()
-            thread.join()
+            thread.join(_RELEASE_TIME)
 
     def _known(self, name: str) -> str:
         by_number = {str(number): each for each, number in self._ids.items()}

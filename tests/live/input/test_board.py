@@ -36,6 +36,17 @@ def test_the_synthetic_board_is_published_with_names_and_units():
     assert np.median(np.diff(stamps)) == pytest.approx(1 / 250, rel=0.01)
 
 
+def test_a_board_that_falls_silent_is_opened_anew_and_the_outage_is_counted(monkeypatch):
+    opened, open_board = [], Board._open
+    monkeypatch.setattr(Board, "_open", lambda *both: (open_board(*both), opened.append(both[1])))
+    monkeypatch.setattr("rtcomplexity._live.input.board._REOPEN_AFTER", 0.5)
+    with live_run(None, board="synthetic") as live:
+        live.wait_for_samples(1)
+        opened[-1].stop_stream()
+        live.wait_for(lambda status: status.n_lost > 250)
+    assert len(live.reports(messages.Started)) == 1
+
+
 def test_lost_packets_are_counted_and_leave_every_sample_in_its_place(tmp_path):
     numbers = np.arange(250 * 60)
     numbers = numbers[~np.isin(numbers % 256, [100, 255, 0])]
