@@ -152,6 +152,8 @@ class _StatusLine:
             fields.append("ARMED" if status.armed else "DISARMED")
         if any(status.triggers.values()):
             fields.append("TRIGGER FAULT")
+        if status.disturbance:
+            fields.append("SIGNAL DISTURBED")
         if status.recordings:
             fields.append("DISK TROUBLE" if status.disk_trouble else "REC")
         if (state := self._protocol) and state.dose:

@@ -304,6 +304,7 @@ class Status:
 
     threshold: float
     mismatch: str  # how the signal differs from that of the calibration, if it does
+    disturbance: str  # what spoils the whole signal, such as sweat, with its remedy
     n_events: int  # the markers of the detector in use, sent or not
     n_withheld: int  # of `n_events`
 

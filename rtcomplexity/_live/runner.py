@@ -182,6 +182,7 @@ class Runner:
             disarm_after=limits.disarm_after or math.inf,
             trigger_delay=limits.trigger_delay,
             mismatch=detector.pipelines.current.decider.mismatch if detector else "",
+            disturbance=detector.pipelines.current.disturbance if detector else "",
             emg=truth.choice.emg,
             emg_problem=truth.problem,
             truth_stream=truth.choice.stream,

@@ -30,13 +30,17 @@ class DisturbanceSettings:
     # A person's later runs stay under 5, unless an electrode swings.
     disturbed: float = 7.0
     settled: float = 3.5
+    # Another person or cap raises the power too, up to this much, but in every direction and at
+    # every frequency. So less counts only if it is smooth, or one direction has this share of it.
+    gross: float = 30.0
+    one_direction: float = 0.88
     memory: int = 500  # of the disturbance's covariance
     loudest: float = 4.0  # times its median power that a step counts for, so that blinks fade
     tolerated: float = 2.0  # a direction with more power is turned down in proportion
     least_kept: float = 0.5  # of the weights; with less, turning down directions is not enough
     # From step to step, the background correlates by the first, sway by 0.55 and sweat by 0.94.
     usual_smoothness: float = 0.35
-    sweat_smoothness: float = 0.8
+    sweat_smoothness: float = 0.83
     # The new match is scaled by its own spread, which takes so many steps to be known.
     least_for_spread: int = 100
     spread_memory: int = 1500
@@ -145,6 +149,11 @@ class SlowGuard:
         loudness = np.vecdot(white, white)
         white *= np.sqrt(np.minimum(1, _SETTINGS.loudest * np.median(loudness) / loudness))[:, None]
         powers, directions = np.linalg.eigh(white.T @ white / len(white))
+        smoothness = np.vdot(white[1:], white[:-1]) / np.vdot(white, white)
+        is_smooth = smoothness > _SETTINGS.sweat_smoothness
+        is_narrow = powers[-1] > _SETTINGS.one_direction * powers.sum()
+        if not (self._remedy or is_smooth or is_narrow or median(self._powers) > _SETTINGS.gross):
+            return
         powers = np.maximum(powers, 1.0)
         weights = self._weights @ (self._projection.components.T @ directions)
         gains, energies = np.minimum(1, _SETTINGS.tolerated / powers), (weights**2).sum(axis=(0, 1))
@@ -153,8 +162,7 @@ class SlowGuard:
             self._remedy = self._turned_down(directions * gains @ directions.T, kept)
         else:
             self._remedy = self._matched_anew(white, powers, directions, weights)
-        smoothness = np.vdot(white[1:], white[:-1]) / np.vdot(white, white)
-        cause = SWEAT if smoothness > _SETTINGS.sweat_smoothness else SWAY
+        cause = SWEAT if is_smooth else SWAY
         self.findings.update(f"{cause} {_DROWNED if self._remedy.is_drowned else _TURNED_DOWN}")
 
     def _turned_down(self, gains: Floats, kept: float) -> _Remedy:

@@ -164,10 +164,8 @@ class Version1(Method):
         self._meter, self._guards = ProfileMeter(n_channels), {}
         for index, (kind, projection) in enumerate(self._projections):
             if kind == "slow" and projection.damping:
-                weights, usual = (
-                    np.array(matchers[index].weights),
-                    _SETTINGS.damping / projection.damping,
-                )
+                weights = np.array(matchers[index].weights)
+                usual = _SETTINGS.damping / projection.damping
                 self._guards[index] = SlowGuard(projection, weights, 1, usual, self.threshold)
                 self.findings = self._guards[index].findings
         self._watch = ResemblanceWatch(self._profile(), self.threshold)
@@ -180,9 +178,8 @@ class Version1(Method):
         self._n_hops += 1
         self._history[:-1], self._history[-1] = self._history[1:], 0.0
         if frame:
-            self._history[-1:] = np.hstack(
-                [p.project(frame[k][None]) for k, p in self._projections]
-            )
+            series = [each.project(frame[kind][np.newaxis]) for kind, each in self._projections]
+            self._history[-1:] = np.hstack(series)
         parts = np.add.reduceat((self._weights * self._history).sum(axis=1), self._starts, axis=1)
         can_decide = bool(frame) and self._n_hops > _SETTINGS.warm_up
         for index, guard in self._guards.items():

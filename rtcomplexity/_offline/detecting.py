@@ -181,6 +181,7 @@ class DetectorStretch:
     thresholds: list[tuple[float, float]]  # each with the time from which it held
     traces: dict[str, Floats]  # by column; a detector that never filled its window has no rows
     events: list[Event]  # also those whose markers were withheld
+    disturbances: Sequence[str] = ()  # of the whole recording, if it was detected afresh
 
 
 def live_stretches(run: OfflineRun) -> list[DetectorStretch]:
@@ -204,13 +205,15 @@ def live_stretches(run: OfflineRun) -> list[DetectorStretch]:
 def detected_stretches(run: OfflineRun, progress: Progress) -> list[DetectorStretch]:
     """Detect afresh. The further measures that decide nothing are left out, as NaN."""
     run.check_repeatable()
-    rows, events = [], []
+    rows, events, disturbances = [], [], []
     for piece in run.pieces(progress):
         rows += [piece.pipeline.row(hop, skip_slow_measures=True) for hop in piece.hops]
         events += piece.events
+        disturbances += [each for each in piece.pipeline.disturbances if each not in disturbances]
     columns = run.models[0][1].columns
     values = np.array(rows, np.float64).reshape(len(rows), len(columns)).T
-    return _split(run, dict(zip(columns, values, strict=True)), events)
+    stretches = _split(run, dict(zip(columns, values, strict=True)), events)
+    return [replace(stretch, disturbances=disturbances) for stretch in stretches]
 
 
 def _split(

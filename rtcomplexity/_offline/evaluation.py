@@ -37,6 +37,7 @@ class DetectorRun:
     # A session has a run for each detector that was used, over that detector's time.
     start: float = 0.0
     stop: float = math.inf
+    disturbances: Sequence[str] = ()  # what spoilt the whole signal at times, with the remedies
 
     @property
     def name(self) -> str:
@@ -93,6 +94,7 @@ def runs_of(labelled: LabelledRecording, stretches: Sequence[DetectorStretch]) -
             stretch.model.settings,
             start,
             stop,
+            stretch.disturbances,
         )
         for stretch, (start, stop) in zip(kept, pairwise(borders), strict=True)
     ]

@@ -70,6 +70,8 @@ def figures(result: Evaluation) -> list[tuple[str, str]]:
         right = f"{classes.n_right} of {classes.n_hits} hits ({percent(classes.accuracy)})"
         rows.append(("Right class", f"{right}, against {percent(classes.chance)} by chance"))
     rows.append(("Flagged time", flagged))
+    found = dict.fromkeys(each for run in result.runs for each in run.disturbances)
+    rows += [("Disturbed", disturbance) for disturbance in found]
     if not score.n_movements:
         return rows
     return [

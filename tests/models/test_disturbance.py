@@ -5,9 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.front_end import slow_noise
+from support.recordings import in_memory
 
 from rtcomplexity import Detector, calibrate, read_recording
 from rtcomplexity._models.matching import match
+from rtcomplexity._offline.evaluation import run_detector
+from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._signal.quality.cap import SWAY, SWEAT
 
 SWEAT_BAND, SWAY_BAND = (0.03, 0.25), (0.5, 1.5)
@@ -61,3 +64,13 @@ def test_a_stored_model_notices_and_recovers_however_the_signal_is_cut(later, ve
     assert not whole._pipeline.decider.findings.now
     pieces = [cut.push(piece).traces for piece in np.array_split(data, 211, axis=1)]
     np.testing.assert_array_equal(np.vstack(pieces), traces)
+
+
+def test_the_report_names_a_disturbance_with_its_remedy(model, later):
+    recording = later.recording
+    clean = recording.read(0, recording.n_times)
+    sweaty = in_memory(
+        "a", recording.layout, clean + 300 * slow_noise(len(clean), clean, SWEAT_BAND)
+    )
+    run = run_detector(LabelledRecording(sweaty, later.onsets), model, lambda _: None)
+    assert SWEAT in run.disturbances
