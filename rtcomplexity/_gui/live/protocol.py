@@ -131,7 +131,7 @@ class ProtocolPanel(QWidget):
         self._bar.setValue(round(100 * state.elapsed / state.seconds))
         count = f"{state.n_stimuli} of {state.dose}" if state.dose else str(state.n_stimuli)
         self.blinded.count.setText(count)
-        self.count.say(count * (state.kind == "detection" and not state.is_blinded))
+        self.count.say(count * (state.kind == "detection"))
         if state.dose:
             self._bar.setValue(max(self._bar.value(), round(100 * state.n_stimuli / state.dose)))
         # The model would learn the response to a number that changes before the participant's eyes.
