@@ -4,6 +4,7 @@ import codecs
 import io
 import logging
 import math
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -20,8 +21,9 @@ _BYTE_ORDER_MARKS = (
 )
 _LEGACY = "cp1252"
 _BLOCK = 1 << 20
-# A mark in mid-file, where two were joined; DOS's end of file; what a power cut leaves behind.
-_INVISIBLE = "\ufeff\x1a\0"
+# A mark in mid-file, where two were joined, and DOS's end of file.
+_INVISIBLE = "\ufeff\x1a"
+_HOLE = re.compile(rb"\0{16,}")  # what a power cut or a bad disk leaves in place of some lines
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -57,7 +59,8 @@ def _decode(file: BinaryIO, path: Path) -> Iterator[str]:
                     f"Windows-1252. If line {number} should not read '{line.strip()[:80]}', "
                     "save the file as UTF-8."
                 )
-            yield line.strip(_INVISIBLE)
+            # Zeros at the end of the file hide nothing. Others stay, so that the hole is seen.
+            yield line.rstrip(_INVISIBLE + "\0").lstrip(_INVISIBLE)
 
 
 def _find_encoding(file: BinaryIO, path: Path) -> str:
@@ -66,7 +69,7 @@ def _find_encoding(file: BinaryIO, path: Path) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    if b"\0" in head.rstrip(b"\0"):
+    if b"\0" in (head := _HOLE.sub(b"", head).rstrip(b"\0")):
         # In UTF-16, every other byte of a digit or a Latin letter is zero.
         even, odd = head[0::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 4 > 20 * min(even, odd):

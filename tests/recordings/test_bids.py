@@ -55,6 +55,7 @@ def test_every_way_of_saving_gives_the_same_events(events, content):
         ("onset,label\n1,5,go\n", "Line 2 .* 3 cells"),
         ('onset,label\n1,"go\n2,stop\n', "Line 2 .* opens a quote"),
         ("onset,onset\n1,2\n", "more than one column"),
+        ("onset\n1\n" + 20 * "\0" + "2.5\n", "Line 3 .* has a hole"),
         (b"PK\3\4\0\0\0 a spreadsheet", "not a text file"),
     ],
 )

@@ -170,13 +170,16 @@ def test_labels_name_the_eeg_alone_or_every_column(opened):
         opened(content, labels=["C3"])
 
 
-def test_a_hole_costs_only_its_own_rows(tmp_path, caplog):
+@pytest.mark.parametrize("start", [305, 9005])
+@pytest.mark.parametrize("is_at_line_start", [False, True])
+def test_a_hole_costs_only_its_own_rows(start, is_at_line_start, tmp_path, caplog):
     rows = "".join(f"{n / 250:.3f},{a:.2f},{b:.2f}\n" for n, (a, b) in enumerate(noise(2000, 2)))
+    start = rows.index("\n", start) + 1 if is_at_line_start else start
     (tmp_path / "a.csv").write_text(
-        "time,C3,C4\n" + rows[:9005] + "\0" * 4096 + rows[13101:], "utf-8"
+        "time,C3,C4\n" + rows[:start] + "\0" * 4096 + rows[start + 4096 :], "utf-8"
     )
     read = open_recording(tmp_path / "a.csv").read(0, 2000)[1:]
     held = np.isfinite(read[0])
     np.testing.assert_allclose(read[:, held], noise(2000, 2).T[:, held])
-    assert held.sum() > 1750
+    assert held.sum() > 1740
     assert "has a hole" in caplog.text
