@@ -98,10 +98,6 @@ class FurtherSamples:
 Picture = Signal | Trace | EmgEnvelope | RawSignal | FurtherSamples
 
 
-if TYPE_CHECKING:
-    from rtcomplexity._detection.pipeline import Pipeline
-
-
 @dataclass(frozen=True)
 class Started:
     """A detector has been set up for a new stream or layout. Time starts again."""

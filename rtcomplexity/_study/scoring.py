@@ -15,13 +15,13 @@ from rtcomplexity._core.flags import BLANKED
 from rtcomplexity._live.messages import COUNTDOWN, KEY_PRESS
 from rtcomplexity._live.protocol.file import Block, Detection, Rest
 from rtcomplexity._live.protocol.messages import ATTEMPTED, FALSE
-from rtcomplexity._live.protocol.record import NOT_GIVEN, Entry, Source
+from rtcomplexity._live.protocol.record import Entry, Source
 from rtcomplexity._models.matching import Rule, match, pair_up
 from rtcomplexity._offline.onsets import from_annotations, from_emg
 from rtcomplexity._offline.scoring import MarkersAndOnsets, score
 from rtcomplexity._recordings.reading import open_parts
 from rtcomplexity._recordings.recording import Recording
-from rtcomplexity._recordings.session.files import LogEntry, SavedStimulus
+from rtcomplexity._recordings.session.files import NOT_GIVEN, LogEntry, SavedStimulus
 
 logger = logging.getLogger(__name__)
 

@@ -1,5 +1,6 @@
 """The one way out for a marker or a stimulus. It does what the interlock allows."""
 
+import itertools
 import logging
 import math
 import threading
@@ -118,10 +119,12 @@ class Gate:
         onset_delay: float,
         cause: str = "marker",
         before: Callable[[], None] | None = None,
+        if_lost: Callable[[], None] | None = None,
     ) -> Delivery:
         """Send a marker made from the sample of `stamp`, `onset_delay` after a movement began.
 
-        `before` is called once it is admitted. If that raises, nothing leaves.
+        `before` is called once it is admitted. If that raises, nothing leaves. `if_lost` is
+        called, on a trigger's thread, if its stimulus reaches none of the devices.
         """
         interlock = self._interlock
         with self._lock:  # `interlock()` would hold the marker up for longer
@@ -136,7 +139,7 @@ class Gate:
                 if before:
                     before()
                 self._outlets.send_marker(label, stamp)
-                self._fire(label, cause, max(0.0, wait))
+                self._fire(label, cause, max(0.0, wait), if_lost)
         # Only a true detection can be overdue, so in a blinded block that must not be said.
         self._explain(delivery, age - usual_delay, 0.0 if self.is_blinded else wait)
         return delivery
@@ -183,9 +186,17 @@ class Gate:
             if interlock.cause != Cause.END.value:  # a session needs no entry to say that it ends
                 self.witness.add_arming(interlock.armed, interlock.cause)
 
-    def _fire(self, label: str, cause: str, wait: float = 0.0) -> None:
-        stimulus = Stimulus(label, cause, self._interlock.now + wait, self._counter + wait)
-        for trigger in self._triggers:
+    def _fire(
+        self, label: str, cause: str, wait: float = 0.0, if_lost: Callable[[], None] | None = None
+    ) -> None:
+        triggers, losses = list(self._triggers), itertools.count(1)
+
+        def on_lost() -> None:
+            if if_lost and next(losses) == len(triggers):
+                if_lost()
+
+        stimulus = Stimulus(label, cause, self._interlock.now + wait, self._counter + wait, on_lost)
+        for trigger in triggers:
             trigger.fire(stimulus)
         self._unblanked.append(stimulus.due)
 

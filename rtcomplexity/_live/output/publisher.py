@@ -161,7 +161,9 @@ class Publisher:
     ) -> None:
         if (dosing := self.dosing) and not dosing.is_over:
             could_decide = math.isfinite(hop.values[pipeline.model.method.column])
-            dosing.pass_hop(hop.values["time"], stamp, usual_delay, could_decide)
+            dosing.pass_hop(
+                hop.values["time"], stamp, usual_delay, pipeline.onset_delay, could_decide
+            )
         self._traces.send(pipeline, hop, stamp, self._recorder.parts)
         self._save(hop.event)
 
@@ -226,5 +228,3 @@ class Outputs:
 
     def _add_stimulus(self, stimulus: SavedStimulus) -> None:
         self.gate.witness.add_stimulus(stimulus)
-        if dosing := self.publisher.dosing:
-            dosing.hear(stimulus, [trigger.url for trigger in self.triggers])

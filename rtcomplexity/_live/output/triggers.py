@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._live.output.devices import Device, UncertainError, open_device
 from rtcomplexity._live.output.urls import keys_of, parse_url
-from rtcomplexity._recordings.session.files import Outcome, SavedStimulus
+from rtcomplexity._recordings.session.files import NOT_GIVEN, Outcome, SavedStimulus
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ class Stimulus(NamedTuple):
     due: float  # on the local LSL clock
     # The same by `perf_counter`. To read LSL's clock would let another thread in before the write.
     due_by_counter: float
+    on_lost: Callable[[], None] | None = None  # each trigger that does not give it calls this
 
 
 # With the event that cancels it, and a lock that is released when the thread has taken it.
@@ -130,6 +131,8 @@ class Trigger:
         self._on_outcome(
             SavedStimulus(moment, stimulus.label, stimulus.cause, self.url, outcome, problem)
         )
+        if stimulus.on_lost and outcome in NOT_GIVEN:
+            stimulus.on_lost()
         if self.n_sent > n_before:
             cancelled.wait(self._device.pulse)
 

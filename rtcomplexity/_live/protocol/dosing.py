@@ -4,20 +4,21 @@ import itertools
 import logging
 import math
 import random
-from collections import Counter
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 from rtcomplexity._detection.firing import Marker
 from rtcomplexity._live import messages
 from rtcomplexity._live.output.gate import Gate
 from rtcomplexity._live.output.recorder import Recorder
 from rtcomplexity._live.protocol.file import Detection
-from rtcomplexity._live.protocol.record import NOT_GIVEN, Record
+from rtcomplexity._live.protocol.record import Record, What
 from rtcomplexity._live.watchers import Watchers
-from rtcomplexity._recordings.session.files import Delivery, LogEntry, SavedStimulus
+from rtcomplexity._recordings.session.files import Delivery, LogEntry
 
 logger = logging.getLogger(__name__)
 
@@ -74,8 +75,7 @@ class Dosing:
         self._waits = schedule.waits(len(self._progress.stimuli), gate.limits.least_interval)
         self._sham_due = self.seconds + next(self._waits) if schedule.is_sham else math.inf
         self._last_hop = math.inf
-        self._n_lost: Counter[str] = Counter()  # by trigger
-        self._n_withdrawn = 0
+        self._counting = threading.Lock()  # a trigger's thread may withdraw a stimulus
         self._tell_interlock()
 
     def send(
@@ -87,31 +87,23 @@ class Dosing:
         label = self._label if self.is_blinded else marker.trial_type
         return self._give(marker.emitted, label, stamp, usual_delay, onset_delay, "marker")
 
-    def pass_hop(self, time: float, stamp: float, usual_delay: float, could_decide: bool) -> None:
-        """A sham stimulus leaves at a hop, as a marker does, and only where one could have."""
+    def pass_hop(
+        self, time: float, stamp: float, usual_delay: float, onset_delay: float, could_decide: bool
+    ) -> None:
+        """A sham stimulus leaves at a hop, as a marker does, and only where one could have.
+
+        It takes the detector's `onset_delay`, or a delayed trigger would tell the arms apart.
+        """
         if self._gate.armed:
             self.seconds += max(0.0, time - self._last_hop)
         self._last_hop = time
-        is_due = self.seconds >= self._sham_due - 1e-6 and could_decide
-        if is_due and self._give(time, self._label, stamp, usual_delay, 0.0, "sham") == "sent":
+        if not (could_decide and self.seconds >= self._sham_due - 1e-6):
+            return
+        if self._give(time, self._label, stamp, usual_delay, onset_delay, "sham") == "sent":
             self._recorder.add_own_marker("events", self._label, stamp)
             self._recorder.add_entry(LogEntry(time, 0, "sham_stimulus", ""))
             # One that was held up must not bring on a burst of those that follow.
             self._sham_due = self.seconds + next(self._waits)
-
-    def hear(self, outcome: SavedStimulus, urls: Sequence[str]) -> None:
-        """Take a stimulus off the dose once it is known to have reached none of the triggers."""
-        if outcome.cause == "test" or outcome.outcome not in NOT_GIVEN:
-            return
-        self._n_lost[outcome.trigger] += 1
-        if urls and min(self._n_lost[url] for url in urls) > self._n_withdrawn:
-            self._n_withdrawn += 1
-            try:
-                self._record.add("withdrawn", self._block, text=outcome.outcome)
-            except OSError as error:
-                logger.warning("A stimulus that was not given still counts: %s", error)
-            if not self.is_over:
-                self._tell_interlock()
 
     def censor(self, report: messages.Report) -> messages.Report | None:
         """Return what is alike in every arm."""
@@ -137,14 +129,13 @@ class Dosing:
         if not part or self.seconds >= (self._block.seconds or math.inf):
             return "disarmed"
 
-        def write_ahead() -> None:
-            path = part.folder.relative_to(self._record.folder).as_posix()
-            facts = {"path": path, "time": time - part.start, "seconds": self.seconds}
-            self._record.add("stimulus", self._block, **facts)
-            self._tell_interlock()
-
+        path = part.folder.relative_to(self._record.folder).as_posix()
+        facts = {"path": path, "time": time - part.start, "seconds": self.seconds}
+        count, withdraw = partial(self._count, "stimulus", facts), partial(self._withdraw, facts)
         try:
-            delivery = self._gate.send(label, stamp, usual_delay, onset_delay, cause, write_ahead)
+            delivery = self._gate.send(
+                label, stamp, usual_delay, onset_delay, cause, count, withdraw
+            )
         except OSError as error:
             self._gate.disarm("a dose that cannot be counted")
             logger.warning("No stimulus is given while its record cannot be written: %s", error)
@@ -152,6 +143,18 @@ class Dosing:
         if delivery == "sent" and self.is_blinded:
             self._watchers.post(messages.MarkerMade(time, label, math.nan))
         return delivery
+
+    def _withdraw(self, facts: dict[str, Any]) -> None:
+        try:
+            self._count("withdrawn", facts)
+        except OSError as error:
+            logger.warning("A stimulus that was not given still counts: %s", error)
+
+    def _count(self, what: What, facts: dict[str, Any]) -> None:
+        with self._counting:
+            self._record.add(what, self._block, **facts)
+            if not self.is_over:
+                self._tell_interlock()
 
     def _tell_interlock(self) -> None:
         self._gate.leave_dose((self._block.stimuli or math.inf) - len(self._progress.stimuli))

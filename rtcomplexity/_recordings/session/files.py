@@ -18,6 +18,7 @@ SESSION_FILES = (SESSION, RECORDING, SETTINGS, MODEL, *_TABLES)
 # What became of a marker: it was sent, or else why it was withheld.
 Delivery = Literal["sent", "disarmed", "late", "too_soon", "sham"]
 Outcome = Literal["sent", "uncertain", "failed", "cancelled"]  # of a stimulus, at one trigger
+NOT_GIVEN = ("failed", "cancelled")  # the outcomes after which no device can have fired
 Entry = Literal[
     "armed", "disarmed", "note", "emg", "blanked", "test_trigger", "trigger_failed", "sham_stimulus"
 ]
