@@ -13,7 +13,7 @@ from support.fed import EAGER, fed_run
 from rtcomplexity._detection.firing import Event
 from rtcomplexity._models.loading import choose_model
 from rtcomplexity._recordings.reading import open_recording
-from rtcomplexity._recordings.session.files import Identity, LogEntry
+from rtcomplexity._recordings.session.files import Identity, LogEntry, SavedStimulus
 from rtcomplexity._recordings.session.writer import SessionWriter
 from rtcomplexity._recordings.session.xdf_writer import Source
 from rtcomplexity._recordings.simulation.subject import simulate
@@ -41,6 +41,8 @@ def save(folder, *identities, layout=SUBJECT.layout, samples=None, exclude=("Fp1
             part.xdf.add_marker("task", "task", label, 100 + time)
         part.add_event(Event(6.5, 2, "movement", 8, 0.01), "sent")
         part.add_event(Event(14, 1, "movement", 15, 0.02), "disarmed")
+        for time, outcome in [(8.5, "sent"), (9, "cancelled")]:
+            part.add_entry(SavedStimulus(time, "movement", "marker", "key://a", outcome, ""))
         part.add_entry(LogEntry(12, 0, "note", NOTE))
         part.add_entry(LogEntry(19, 0, "disarmed", "window"))
     assert not session.close()
@@ -81,6 +83,7 @@ def test_mne_bids_reads_back_the_samples_channels_and_events(export, tmp_path):
         (6.5, 2, "detected_movement"),
         (7, 0, "42"),
         (8, 0, "sent_movement"),
+        (8.5, 0, "trigger_fired"),
         (10, 1, "BAD_ACQ_SKIP"),
         (12, 0, "note"),
         (14, 1, "detected_movement"),

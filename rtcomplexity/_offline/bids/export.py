@@ -34,8 +34,23 @@ from rtcomplexity._recordings.event_tables import SOURCE_SEPARATOR
 from rtcomplexity._recordings.mne_export import mne_info
 from rtcomplexity._recordings.reading import OpenPart, open_parts
 from rtcomplexity._recordings.recording import LOST, MICROVOLTS, Recording
-from rtcomplexity._recordings.session.exported import DETECTED, SENT, SIMULATED, source_folder
-from rtcomplexity._recordings.session.files import DETECTORS, SESSION, TRACES, Identity, LogEntry
+from rtcomplexity._recordings.session.exported import (
+    DETECTED,
+    FIRED,
+    SENT,
+    SIMULATED,
+    source_folder,
+)
+from rtcomplexity._recordings.session.files import (
+    DETECTORS,
+    NOT_GIVEN,
+    SESSION,
+    STIMULI,
+    TRACES,
+    TRIGGERS,
+    Identity,
+    LogEntry,
+)
 from rtcomplexity._recordings.session.reader import SessionPart
 from rtcomplexity._signal.conditioning import Conditioner
 from rtcomplexity._signal.emg import with_emg
@@ -122,7 +137,7 @@ class BidsExport:
         _describe_channels(_beside(path, "channels"), units, _bad_channels(part, recording))
         write_physio(recording, path.fpath)
         (source := source_folder(path.fpath)).mkdir(parents=True)
-        for pattern in (TRACES, DETECTORS, "settings*.toml"):
+        for pattern in (TRACES, DETECTORS, TRIGGERS, STIMULI, "settings*.toml"):
             for file in part.folder.glob(pattern):
                 shutil.copyfile(file, source / file.name)
         sidecar = {
@@ -279,6 +294,9 @@ def _operated(part: SessionPart, log: list[LogEntry]) -> Iterator[_Event]:
         yield _Event(detector.time, 0.0, "detector", text=detector.name)
     for time, threshold in _unless_damaged(part.thresholds):
         yield _Event(time, 0.0, "threshold", score=threshold)
+    for stimulus in _unless_damaged(part.stimuli):
+        if stimulus.outcome not in NOT_GIVEN:
+            yield _Event(stimulus.time, 0.0, FIRED, text=f"{stimulus.cause}: {stimulus.trigger}")
     for entry in log:
         yield _Event(entry.time, entry.duration, entry.entry, text=entry.text or None)
 

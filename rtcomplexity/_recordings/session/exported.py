@@ -21,7 +21,7 @@ from rtcomplexity._recordings.session.reader import SavedDetector, SessionPart, 
 
 logger = logging.getLogger(__name__)
 
-DETECTED, SENT = "detected_", "sent_"
+DETECTED, SENT, FIRED = "detected_", "sent_", "trigger_fired"
 SIMULATED = "Simulated EEG. No person was recorded."
 # BIDS leaves this folder to us.
 SOURCE_DATA = Path("sourcedata", "rtcomplexity")
@@ -35,7 +35,7 @@ def source_folder(header: Path) -> Path:
 
 def is_ours(label: str) -> bool:
     """Tell the rows that an export adds to the events which the session received."""
-    own = ("detector", "threshold", *get_args(files.Entry))
+    own = ("detector", "threshold", FIRED, *get_args(files.Entry))
     return label.startswith((DETECTED, SENT)) or label in own
 
 
