@@ -53,8 +53,8 @@ class DisturbanceSettings:
 
 
 _SETTINGS = DisturbanceSettings()
-_TURNED_DOWN = "The model leaves out the directions that this disturbs."
-_DROWNED = "This drowns the slow potential, so the model finds fewer movements, and later."
+_TURNED_DOWN = "Meanwhile the model leaves out the disturbed directions."
+_DROWNED = "Meanwhile the model finds fewer movements, and later."
 
 
 class _Remedy(NamedTuple):
