@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from rtcomplexity._cli import main
+from rtcomplexity._gui.link import display_problem
 from rtcomplexity._live.loopback import confine_process_tree
 
 pytest_plugins = ["support.model_fixtures"]
@@ -21,6 +22,27 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+NO_WINDOW = display_problem()
+collect_ignore = ["gui"] if NO_WINDOW else []
+
+
+def pytest_addoption(pluginmanager):
+    """Without Qt, keep pytest-qt from importing it, which would end the run. CI must have it."""
+    if NO_WINDOW and os.environ.get("CI"):
+        raise pytest.UsageError(f"CI may not skip the window's tests, but {NO_WINDOW}")
+    if NO_WINDOW:
+        pluginmanager.set_blocked("pytest-qt")
+
+
+def pytest_runtest_setup(item):
+    if NO_WINDOW and item.get_closest_marker("window"):
+        pytest.skip("it opens the window")
+
+
+def pytest_terminal_summary(terminalreporter):
+    if NO_WINDOW:
+        terminalreporter.line(f"The window's tests were left out: {NO_WINDOW}", yellow=True)
 
 
 def pytest_configure(config):

@@ -26,8 +26,14 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-# What Qt's X11 plug-in needs and desktops often lack, with Debian's and Ubuntu's package names.
+# What Qt needs and Linux often lacks, with Debian's and Ubuntu's package names.
+_QT_LIBRARIES = {
+    "libGL.so.1": "libgl1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libfontconfig.so.1": "libfontconfig1",
+}
 _X11_LIBRARIES = {
+    "libdbus-1.so.3": "libdbus-1-3",
     "libxcb-icccm.so.4": "libxcb-icccm4",
     "libxcb-image.so.0": "libxcb-image0",
     "libxcb-keysyms.so.1": "libxcb-keysyms1",
@@ -35,7 +41,6 @@ _X11_LIBRARIES = {
     "libxcb-shape.so.0": "libxcb-shape0",
     "libxcb-xinerama.so.0": "libxcb-xinerama0",
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
-    "libGL.so.1": "libgl1",
 }
 # -P keeps a stray module in the working folder from shadowing a real one.
 WINDOW_COMMAND = (sys.executable, "-P", "-m", "rtcomplexity._gui")
@@ -50,13 +55,15 @@ def display_problem() -> str:
             "ARM. On a Raspberry Pi, run `sudo apt install python3-pyqt5` and make the virtual "
             "environment with --system-site-packages; elsewhere, `pip install PyQt5`."
         )
-    if sys.platform != "linux" or os.environ.get("QT_QPA_PLATFORM", "xcb") not in ("", "xcb"):
+    if sys.platform != "linux":
         return ""
-    if not os.environ.get("DISPLAY"):
-        return (
-            "" if os.environ.get("WAYLAND_DISPLAY") else "there is no display (DISPLAY is unset)."
-        )
-    if missing := [package for name, package in _X11_LIBRARIES.items() if not _loads(name)]:
+    needed = _QT_LIBRARIES
+    if os.environ.get("QT_QPA_PLATFORM", "") in ("", "xcb"):
+        if os.environ.get("DISPLAY"):
+            needed = _QT_LIBRARIES | _X11_LIBRARIES
+        elif not os.environ.get("WAYLAND_DISPLAY"):
+            return "there is no display (DISPLAY is unset)."
+    if missing := [package for name, package in needed.items() if not _loads(name)]:
         return f"Qt lacks system libraries. Run: sudo apt install {' '.join(missing)}"
     return ""
 

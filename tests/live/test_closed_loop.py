@@ -114,6 +114,7 @@ def test_a_window_that_cannot_open_leaves_a_trigger_disarmed_and_an_unfit_label_
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the test itself sends signals")
+@pytest.mark.window
 def test_ctrl_z_ends_a_pulse_and_a_frozen_window_disarms(eager, tmp_path):
     name, serial = unique_name(), SerialEnd(tmp_path)
     control = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-task", "Markers", 1, 0, "string", name))

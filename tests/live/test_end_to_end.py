@@ -48,11 +48,13 @@ def assert_live_equals_offline(cli, file, folder, *flags):
     return run.output
 
 
+@pytest.mark.window
 def test_a_plain_client_gets_what_detect_writes(cli, recording_file, tmp_path):
     output = assert_live_equals_offline(cli, recording_file, tmp_path / "out")
     assert "does much better" in output
 
 
+@pytest.mark.window
 def test_a_model_gives_the_same_markers_live_and_offline(cli, tmp_path):
     calibration = save_as_fif(simulate(200, seed=1), tmp_path / "calibration_raw.fif")
     model = tmp_path / "model.json"
@@ -75,6 +77,7 @@ def test_the_demo_runs_headless_without_a_display():
     assert "headless, since there is no display" in demo.output
 
 
+@pytest.mark.window
 def test_a_window_that_cannot_open_leaves_detection_running():
     name = unique_name()
     with (
@@ -87,6 +90,7 @@ def test_a_window_that_cannot_open_leaves_detection_running():
 
 
 @posix_only
+@pytest.mark.window
 def test_a_frozen_then_crashed_window_stops_nothing(tmp_path):
     name, out = unique_name(), tmp_path / "session"
     with Command("run", "--stream", name, "--name", name, "--out", out) as run:
