@@ -9,7 +9,7 @@ BENCHMARKS = (
     *(
         "omega",
         "models",
-        "first_release",
+        "commands",
         "latency",
         "capacity",
         "cold_start",

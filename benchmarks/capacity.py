@@ -47,18 +47,14 @@ def main():
     warm = sorted(seconds_until_listening() for _ in range(5))[2]
     helped = sorted(seconds_for_help() for _ in range(5))[2]
     rows = [
-        ("`--help`", f"{helped:.2f} s", "0.5 s"),
-        ("`run` until it listens", f"{warm:.2f} s", "2 s"),
+        ("`--help`", f"{helped:.2f} s"),
+        ("`run` until it listens", f"{warm:.2f} s"),
         *(
-            (
-                f"256 channels at 2048 Hz, recorded, {size} a chunk",
-                large_amplifier(size),
-                "50 %, none",
-            )
+            (f"256 channels at 2048 Hz, recorded, {size} a chunk", large_amplifier(size))
             for size in (32, 1)
         ),
     ]
-    print_table(("", "Measured", "Target"), rows)
+    print_table(("", "Measured"), rows)
 
 
 if __name__ == "__main__":

@@ -52,13 +52,13 @@ def _time_a_call(job: Callable[[], object], seconds: float) -> float:
             return elapsed / calls
 
 
-def cost_of_command(*arguments: object, source: Path = ROOT) -> tuple[float, float]:
+def cost_of_command(*arguments: object) -> tuple[float, float]:
     """Return the CPU seconds and peak resident megabytes of a command of ours, on one thread."""
     command = [sys.executable, "-m", "rtcomplexity", *map(str, arguments)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     process = psutil.Popen(
-        command, cwd=source, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        command, cwd=ROOT, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     seconds = peak = 0.0
     while process.poll() is None:

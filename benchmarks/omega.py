@@ -74,24 +74,17 @@ def main():
         streams = [np.median([streaming_times(n, rng) for _ in range(5)], axis=0) for n in (18, 64)]
     whole = whole_detector_times(rng)
     rows = [
-        ("Three Ω of one 18 × 500 window", "NumPy SVD", *three, 15),
-        ("Three Ω a hop, streaming, 18 channels", "NumPy SVD", *streams[0], 30),
-        ("The same, 64 channels", "NumPy SVD", *streams[1], 10),
-        ("`temporal_omega`, 500 samples", "`antropy.svd_entropy`", *one, 10),
-        ("The whole detector, a second of 64 channels at 500 Hz", "SciPy and antropy", *whole, 6),
+        ("Three Ω of one 18 × 500 window", "NumPy SVD", *three),
+        ("Three Ω a hop, streaming, 18 channels", "NumPy SVD", *streams[0]),
+        ("The same, 64 channels", "NumPy SVD", *streams[1]),
+        ("`temporal_omega`, 500 samples", "`antropy.svd_entropy`", *one),
+        ("The whole detector, a second of 64 channels at 500 Hz", "SciPy and antropy", *whole),
     ]
     print_table(
-        ("Work", "Against", "Ours", "Theirs", "Ratio", "Target"),
+        ("Work", "Against", "Ours", "Theirs", "Ratio"),
         [
-            (
-                work,
-                peer,
-                f"{ours * 1e6:.1f} µs",
-                f"{theirs * 1e6:.0f} µs",
-                f"{theirs / ours:.1f}",
-                goal,
-            )
-            for work, peer, ours, theirs, goal in rows
+            (work, peer, f"{ours * 1e6:.1f} µs", f"{theirs * 1e6:.0f} µs", f"{theirs / ours:.1f}")
+            for work, peer, ours, theirs in rows
         ],
     )
 
