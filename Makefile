@@ -5,9 +5,10 @@ BIN := .venv/bin
 NEEDS_base := its libraries (NumPy, SciPy, numba, MNE, pylsl, Qt and others)
 NEEDS_test := $(NEEDS_base), with pytest and the peers that the tests compare with,
 NEEDS_lint := its libraries, with ruff, mypy and import-linter,
+NEEDS_docs := its libraries, with MkDocs,
 NEEDS_bench := its libraries, with the peers that the benchmarks compare with,
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: .venv/has-base
 	$(BIN)/rtcomplexity demo
@@ -21,6 +22,10 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build --strict
+	@echo "The manual is in site/. To read and search it, run $(BIN)/mkdocs serve."
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks

@@ -1,4 +1,4 @@
-"""Where eight electrodes serve our models best: the table in ``docs/amplifiers.md``.
+"""Where eight electrodes serve our models best: the table in ``docs/robustness.md``.
 
 Each person is scored by a general model that was fitted to the others, and by cross-validation.
 """

@@ -1,4 +1,4 @@
-"""What rough signal costs, and what the checks flag: the tables of ``docs/signal-quality.md``.
+"""What rough signal costs, and what the checks flag: the tables of ``docs/robustness.md``.
 
 ``python -m benchmarks.robustness MODEL.json`` tries a stored model instead of calibrating. It must
 have been calibrated on no more than the first 250 s of the foot recording.

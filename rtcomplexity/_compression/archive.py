@@ -1,4 +1,19 @@
-"""The compressed file: a mark, a version, the header, the blocks and a checksum."""
+"""The compressed file, at version 2. Version 1 differs only in never having a date.
+
+Integers are signed, in groups of seven bits. A string is its length and its bytes. In order:
+
+- ``RTCZ``, and the version in one byte.
+- A string of deflated JSON: ``[sfreq, n_times, percent, [[name, type, unit], ...],
+  [[onset, duration, label], ...], date]``. The date is ISO 8601, and is absent if unknown.
+- A string for each block, whose length in samples follows from the header. It holds every channel:
+
+  - An exact one is 0, and then a string of its deflated float64 byte planes.
+  - A modelled one is 1, or 2 and a deflated mask of lost samples; its origin, exponent, shift and
+    step; the channels that it refers to; the weights of the model and of the smoothing; and a
+    string of arithmetic-coded corrections.
+
+- The CRC-32 of all before it, little-endian.
+"""
 
 import json
 import zlib

@@ -1,4 +1,8 @@
-"""What the files of calibrated models share. ``docs/calibration.md`` describes the formats."""
+"""What the files of calibrated models share. Each is one JSON object, in UTF-8.
+
+With C channels, a band's covariance has E = C (C + 1) / 2 entries: the upper triangle, row by row,
+with those off the diagonal times √2.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -35,12 +39,12 @@ class StoredHead(Schema):
 
     format: str
     format_version: int
-    summary: tuple[str, ...] = ()
+    summary: tuple[str, ...] = ()  # what `calibrate` reported
     beats_chance: bool = True  # when it was cross-validated
     fingerprints: tuple[str, ...] = ()  # of the recordings that it was fitted to
-    threshold: float
+    threshold: float  # on the score
     ch_names: tuple[str, ...] = Field(min_length=1, max_length=MAX_MODEL_CHANNELS)
-    settings: Settings
+    settings: Settings  # of the traces beside the score, and the marker's label
 
     @classmethod
     def of(cls, model: Model, **body: Any) -> Self:
@@ -63,6 +67,8 @@ class StoredHead(Schema):
 
 
 class StoredAllowance(Schema):
+    """It grows to `size` as the match's spread over `memory` s goes from `resting` to `moving`."""
+
     size: Number = Field(ge=0)
     resting: Number
     moving: Number
@@ -85,11 +91,15 @@ class StoredPersonal(StoredHead):
     date: str = ""
     movement: str = ""
     cued: bool = False
-    hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)
-    budget: float = Field(default=1.0, gt=0, le=20)
+    hold: float = Field(default=0.0, ge=0, le=MAX_HOLD_SECONDS)  # s; 0 if it marks the start
+    budget: float = Field(default=1.0, gt=0, le=20)  # false markers a minute, behind the threshold
 
 
 class StoredProjection(Schema):
+    """A hop's C features x give ``w = (x - mean) @ whitener``, and then the K series
+    ``w / sqrt(1 + damping * mean(w²)) @ components``.
+    """
+
     mean: Vector
     whitener: Matrix
     damping: float = Field(ge=0)
@@ -109,6 +119,10 @@ class StoredProjection(Schema):
 
 
 class StoredPatterns(Schema):
+    """A hop's E entries v give the series ``limit * tanh((v - mean) @ pattern / limit)``, with the
+    arrays of that hop's band. A band has one pattern, two for a hold, or one for each class.
+    """
+
     mean: Matrix
     patterns: tuple[Matrix, ...]
     limits: tuple[Annotated[float, Field(ge=1e-12, le=1e12)], ...]

@@ -1,4 +1,14 @@
-"""Running models of format version 1. It is frozen: a change would alter what users' files mean."""
+"""Running models of format version 1. It is frozen: a change would alter what users' files mean.
+
+Such a model fires whenever its score is above the threshold and 3 s have passed, and has no
+allowance. Each matcher reads one kind of feature, of C channels:
+
+- ``slow``: C, each channel's potential at 0.25-5 Hz.
+- ``rhythms``: 3 C, each channel's log power at 8-13, 13-20 and 20-30 Hz, after whitening by the
+  band's recent covariance.
+- ``omega``: 4, log Ω over 1 s at 6-35 Hz with an average reference: spatial, the pair's
+  spatio-temporal, and temporal on each side.
+"""
 
 import math
 from collections.abc import Sequence

@@ -15,7 +15,7 @@ from rtcomplexity._offline.scoring import Score, ratio
 class Result:
     """What `evaluate` returns. Each key of ``result.json`` is an attribute, and unknown is None.
 
-    ``print(result)`` gives what the command prints. ``docs/calibration.md`` lists every key.
+    ``print(result)`` gives what the command prints. ``docs/formats.md`` lists every key.
 
     Attributes
     ----------

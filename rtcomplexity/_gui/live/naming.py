@@ -10,7 +10,7 @@ from rtcomplexity._gui.live.watched_run import WatchedRun
 from rtcomplexity._gui.preferences import recall_labels, remember_labels
 from rtcomplexity._live import messages
 
-_BEST_EIGHT = "FC3, FC4, C3, Cz, C4, CP3, CPz and CP4"  # measured in docs/amplifiers.md
+_BEST_EIGHT = "FC3, FC4, C3, Cz, C4, CP3, CPz and CP4"  # measured in docs/robustness.md
 _N_COLUMNS, _MOST_ROWS_IN_SIGHT = 4, 8
 
 

@@ -189,10 +189,12 @@ class StoredGeneral(Schema):
     person: str = ""
     date: str = ""
     settings: Settings | None = None
-    weights: _Vector
-    usual_swing: float = Field(ge=1e-6, le=1e6)
+    weights: _Vector  # of the features, by logistic regression
+    usual_swing: float = Field(ge=1e-6, le=1e6)  # the population's mean
     bands: tuple[Band, ...] = Field(min_length=1, max_length=8)
     electrodes: tuple[str, ...] = Field(min_length=5, max_length=128)
+    # The mean covariances, with each person first aligned to the overall mean, and left and right
+    # mirrored into each other.
     resting: _Covariances
     moving: _Covariances
 

@@ -28,11 +28,13 @@ _RAIL, _MAINS, _CLENCH = 187_500.0, 600.0, 150.0
 
 
 class Fault(Schema):
+    """A table in the list `faults`. Times are in seconds."""
+
     kind: AnyCase[Literal[SignalFault, TransportFault]]
     at: float = Field(ge=0)
     duration: float = Field(default=0.0, ge=0)
     every: float | None = Field(default=None, ge=1)
-    channels: tuple[str, ...] = ()  # those affected, or those left after a restart; () is all
+    channels: tuple[str, ...] = ()  # those affected, or those left after a restart; [] is all
     step: float = 5.0  # for clock_step, in seconds
 
     @model_validator(mode="after")
@@ -58,20 +60,20 @@ class Presentation(Schema):
     labels: tuple[str, ...] | None = None  # [] sends none
     extra_channels: tuple[str, ...] = ()  # counters, typed as EEG
     sample_type: AnyCase[Literal["double64", "float32", "int32", "int16"]] = "double64"
-    scale: float = 1.0
-    offset: float = 0.0
-    unit: str | None = None
-    declared_sfreq: float | None = Field(default=None, ge=0)
-    drift_ppm: float = Field(default=0.0, ge=-1e5, le=1e5)
-    burst: int = Field(default=0, ge=0, le=10_000)
+    scale: float = 1.0  # multiplies the values
+    offset: float = 0.0  # shifts them
+    unit: str | None = None  # what they are declared as
+    declared_sfreq: float | None = Field(default=None, ge=0)  # the rate in the header
+    drift_ppm: float = Field(default=0.0, ge=-1e5, le=1e5)  # how far the true rate is off
+    burst: int = Field(default=0, ge=0, le=10_000)  # samples sent at once, with bunched stamps
     clock: AnyCase[Literal["lsl", "unix", "milliseconds"]] = "lsl"
-    source_id: AnyCase[Literal["own", "shared", "none"]] = "own"
-    twin: bool = False
+    source_id: AnyCase[Literal["own", "shared", "none"]] = "own"  # "shared" with the markers
+    twin: bool = False  # a second stream of the same name
 
 
 class Scenario(Schema):
     format_version: Literal[1] = 1
-    source: str = SIMULATED
+    source: str = SIMULATED  # or a recording's path, counted from the scenario's folder
     duration: float = Field(default=120.0, gt=0, le=1e6)  # these three shape a simulated source
     sfreq: float = Field(default=250.0, ge=100, le=10_000)
     seed: int = Field(default=0, ge=0)
