@@ -60,6 +60,7 @@ class Settings(Schema):
     name: str = DEFAULT_NAME
     control: str | None = None
     markers: tuple[str, ...] = ()
+    disarmed: bool = False
     codes: bool = False
     triggers: tuple[str, ...] = ()
     max_delay: float = 1.0

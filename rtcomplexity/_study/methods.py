@@ -11,6 +11,7 @@ from rtcomplexity._study.files import Arm, PastVisit, kept_settings
 from rtcomplexity._study.tables import BlockRow, VisitRows
 
 _PACES = {"self": "self-paced", "countdown": "after a countdown", "cued": "cued"}
+_WAYS = {"serial": "a serial port", "udp": "UDP", "osc": "OSC", "key": "a key press"}
 _ARMS: dict[Arm, str] = {
     "detected": "stimuli followed the person's own detected movements",
     "yoked": "stimuli repeated the times of an earlier session of the detected arm",
@@ -83,9 +84,9 @@ def _describe(block: Block) -> str:
     if isinstance(block, Moving):
         details.append(_PACES[block.pace])
     if isinstance(block, Test) and block.least_hit_rate:
-        details.append(f"to pass, at least {100 * block.least_hit_rate:g} % hit")
+        details.append(f"requiring {100 * block.least_hit_rate:g} % hits")
     if isinstance(block, Test) and block.most_false_per_minute is not None:
-        details.append(f"at most {block.most_false_per_minute:g} false markers a minute")
+        details.append(f"allowing {block.most_false_per_minute:g} false markers a minute")
     if isinstance(block, Fit):
         text = "the fit of a personal model"
         details += [f"starting from the {block.start_from} model"] * bool(block.start_from)
@@ -109,8 +110,12 @@ def _stimuli(visits: Sequence[PastVisit], blocks: Sequence[BlockRow]) -> Iterato
     if not (dosed := [row for row in blocks if row.kind == "detection" and row.attempts]):
         return
     settings = [each for visit in visits for each in kept_settings(visit.record.folder)]
-    kinds = (url.partition(":")[0] for each in settings for url in each.triggers or ["LSL"])
-    text = f"Stimuli were sent over {_each(kinds)}"
+    kinds = (
+        _WAYS.get(url.partition(":")[0].lower(), "LSL")
+        for each in settings
+        for url in each.triggers or ["LSL"]
+    )
+    text = f"Stimuli were sent by {_each(kinds)}"
     if any(each.least_interval for each in settings):
         text += f", at least {_each(f'{each.least_interval:g}' for each in settings)} s apart"
     if delays := [f"{each.trigger_delay:g}" for each in settings if each.trigger_delay is not None]:
@@ -158,6 +163,11 @@ def _scoring(visits: Sequence[PastVisit], blocks: Sequence[BlockRow]) -> Iterato
         yield (
             f"True onsets came from the {_each(row.onsets or '' for row in scored)}. A marker from "
             f"{spans} around one was a hit, and any other was false."
+        )
+    if n_evoked := sum(row.bursts_in_blanking or 0 for row in blocks):
+        yield (
+            f"EMG that began just after a stimulus ({_counted(n_evoked, 'burst')}) was not counted "
+            "as movement."
         )
 
 

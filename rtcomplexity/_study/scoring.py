@@ -51,6 +51,7 @@ class ScoredTake:
     onsets: str  # where they come from; empty if nothing is known of the movements
     are_onsets_exact: bool
     n_movements: int
+    n_evoked: int  # bursts of EMG that a stimulus may have caused, which are no movements
     latencies: list[float]  # of the hits
     hits_by_chance: float
     stimuli: dict[float, ScoredStimulus]  # by their time
@@ -71,7 +72,7 @@ def score_take(
         hop = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
         can_decide = np.isfinite(traces["score"]) | np.isfinite(traces["p_value"])
         is_flagged = traces["flagged"].astype(int) & ~BLANKED != 0
-        events, lost = part.events(), []
+        events, lost, evoked = part.events(), [], np.empty(0)
         onsets, origin = _true_onsets(recording, source, block)
         if isinstance(block, Detection):
             events = [event for event in events if event.delivery != "disarmed"]
@@ -82,7 +83,9 @@ def score_take(
                 lost = given[given > last + hop].tolist()
             onsets = onsets[_is_armed(log, onsets) | np.isin(onsets, _hit(given, onsets, rule))]
             if origin == "EMG" and block.evokes_emg and part.stimuli():
-                onsets = onsets[~_is_blanked(log, onsets)]
+                onsets, evoked = (
+                    onsets[_is_blanked(log, onsets) == each] for each in (False, True)
+                )
         markers = np.array([*(event.emitted for event in events), *lost])
         found = match(markers, onsets, rule).latencies
         scored = score([MarkersAndOnsets(markers, onsets, times[can_decide], hop)], rule, _N_SHIFTS)
@@ -102,6 +105,7 @@ def score_take(
             onsets=origin,
             are_onsets_exact=bool(origin) and origin != _ONSET_NAMES[ATTEMPTED],
             n_movements=len(onsets),
+            n_evoked=len(evoked),
             latencies=found[~np.isnan(found)].tolist(),
             hits_by_chance=scored.chance * len(onsets) if len(onsets) else 0.0,
             stimuli=dict(_score_stimuli(given, onsets, rule, part.stimuli(), marked)),

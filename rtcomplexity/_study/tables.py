@@ -35,6 +35,7 @@ class BlockRow:
     stimuli_on_movement: int | None = None
     onsets: str | None = None
     movements: int | None = None
+    bursts_in_blanking: int | None = None
     markers: int | None = None
     hits: int | None = None
     false_markers: int | None = None
@@ -156,6 +157,7 @@ def _add_scores(row: BlockRow, takes: Sequence[ScoredTake], has_stimuli: bool) -
     if latencies and known[-1].are_onsets_exact:
         row.latency = round(statistics.median(latencies), 3)
     if has_stimuli:
+        row.bursts_in_blanking = sum(take.n_evoked for take in known)
         given = (each for take in known for each in take.stimuli.values())
         row.stimuli_on_movement = sum(not math.isnan(each.latency) for each in given)
 

@@ -12,6 +12,7 @@ from support.devices import UdpEnd
 from support.live import Client, Command, playing, unique_name, wait_until
 from support.studies import DETECTION, read_table, write_study
 
+from rtcomplexity import InputError, evaluate
 from rtcomplexity._cli import main
 from rtcomplexity._live import messages
 from rtcomplexity._live.protocol.messages import GiveReason, NeedReason, ProtocolState, Steer
@@ -114,6 +115,15 @@ def test_a_blind_report_is_alike_in_every_arm(trial, cli, tmp_path):
         masked = {tuple(v for key, v in row.items() if key not in varying) for row in rows}
         assert len(masked) == n_distinct
     assert not any(arm in page for arm in ARMS[1:])
+
+
+def test_evaluate_names_the_people_that_it_pools_and_can_leave_out_what_was_withheld(trial, cli):
+    sham = [trial.study.visit_folder(trial.who[arm], 1) / "detection-1" for arm in ARMS[1:]]
+    assert "pool 2 people" in cli("evaluate", *sham, "--emg", "EMG").output
+    assert evaluate(sham, emg="EMG").hit_rate > 0.5
+    assert evaluate(sham, emg="EMG", sent_only=True).hit_rate == 0
+    with pytest.raises(InputError, match="detected afresh"):
+        evaluate(sham, emg="EMG", sent_only=True, model="general")
 
 
 def test_a_lost_recording_costs_only_its_own_figures(trial, cli, tmp_path):

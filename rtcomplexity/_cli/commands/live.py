@@ -132,7 +132,8 @@ def run_command(
     chosen = choose_model(config, model_or_decider(model, decider), pair)
     visit = None
     if protocol:
-        visit = Visit.of_file(protocol, run_options.out or fresh_path(Path.cwd(), "protocol"))
+        folder = run_options.out or fresh_path(Path.cwd(), "protocol")
+        visit = Visit.of_file(protocol, folder, chosen)
         run_options = replace(run_options, out=None)
         chosen = following(as_model(fitted), chosen) if (fitted := visit.record.model) else chosen
     advise(chosen)

@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -167,6 +168,8 @@ class Conductor:
             logger.warning("This detector answers after a held movement, too late for a stimulus.")
         self._gate.report_over(Cause.PROTOCOL)
         self._arming = None if self.is_attended or self._options.disarmed else folder
+        if not (self.is_attended or self._arming):
+            logger.info("The block waits until a control stream arms the run.")
 
     def end_dosing(self) -> None:
         self._gate.report(Cause.PROTOCOL)
@@ -253,7 +256,8 @@ class Conductor:
             self._stop("The run has disarmed itself, and nobody is there to arm it again.")
 
     def _answer(self, request: messages.Request) -> None:
-        assert self._course
+        if not self._course:
+            return
         try:
             if isinstance(request, GiveReason):
                 self._override(self._course, request.reason.strip())
@@ -300,6 +304,7 @@ class Conductor:
         person = self._outputs.recorder.identity.subject
         progress = partial(setattr, course, "fit_progress")
         try:
+            course.check_rest(block)
             with overheard_warnings() as warnings:
                 folder = course.record.folder.absolute()
                 fitted = fit_model(block, sources, self._host.model, person, folder, progress)
@@ -316,8 +321,18 @@ class Conductor:
             )
 
     def _stop(self, failure: str) -> None:
-        self.failure = self.failure or failure
-        self._control.stop()
+        """End the run. One that was under way before its protocol began goes on, disarmed."""
+        if self._is_whole_run:
+            self.failure = self.failure or failure
+            self._control.stop()
+        elif course := self._course:
+            self._course = None
+            with suppress(OSError):
+                course.pause()
+            logger.warning("%s", failure)
+            last = replace(course.state(), phase="over", actions=[], warning=failure)
+            self._outputs.watchers.post(last)
+            self._gate.report_over(Cause.PROTOCOL)
 
 
 def _describe(request: messages.Request) -> str:

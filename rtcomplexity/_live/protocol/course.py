@@ -24,6 +24,7 @@ from rtcomplexity._detection.model import Model
 from rtcomplexity._live import messages
 from rtcomplexity._live.protocol.dosing import Schedule
 from rtcomplexity._live.protocol.file import (
+    CURRENT,
     SHORTEST_TAKE,
     Block,
     Break,
@@ -41,6 +42,8 @@ from rtcomplexity._live.protocol.file import (
 from rtcomplexity._live.protocol.messages import Action, Fitted, Phase, Prompt, ProtocolState
 from rtcomplexity._live.protocol.record import Progress, Record, Source, begin_record, read_record
 from rtcomplexity._live.protocol.take import Take, judge, prompt_of
+from rtcomplexity._models.loading import as_model
+from rtcomplexity._recordings.session.writer import refuse_session_in
 
 logger = logging.getLogger(__name__)
 
@@ -65,10 +68,16 @@ class Visit:
     warnings: Sequence[str] = ()  # for the operator, as it begins
 
     @classmethod
-    def of_file(cls, name: str, folder: Path) -> Self:
+    def of_file(cls, name: str, folder: Path, in_use: Model) -> Self:
         """Begin a protocol in a folder, or resume the one that was interrupted there."""
         path = find_protocol(name)
         protocol = load_protocol(path)
+        for number, fit in enumerate(b for b in protocol.at_visit(1).blocks if isinstance(b, Fit)):
+            if fit.start_from == CURRENT and in_use.is_dip_test and not number:
+                raise InputError(f"The block '{fit.name}' starts from a model. Give --model.")
+            if fit.start_from not in ("", CURRENT):
+                as_model(fit.start_from)
+        refuse_session_in(folder)
         record = read_record(folder)
         if record and not (record.current and record.protocol == protocol.at_visit(1)):
             raise InputError(
@@ -161,7 +170,9 @@ class Course:
         if self.phase == "fitting":
             elapsed, seconds = self.fit_progress, 1.0
         n_movements = self._progress.n_movements + (len(take.onsets) if take else 0)
-        if isinstance(block, Calibration | Break):
+        if isinstance(block, Calibration) or (
+            isinstance(block, Break) and self._blocks_before_fit()
+        ):
             n_movements = self._n_calibrated
         return ProtocolState(
             title=self.visit.title,
@@ -204,6 +215,12 @@ class Course:
         n_stray = sum(self.record.progress[block.name].n_movements for block in rests)
         return [f"The rest held {_movements(n_stray)}, so it is not rest."] if n_stray else []
 
+    def check_rest(self, fit: Fit) -> None:
+        """Rest alone is to set a threshold. With movements in it, it would refit the model."""
+        is_rest_alone = all(isinstance(b, Rest) for b in self.record.protocol.fitted_by(fit))
+        if is_rest_alone and self.doubts(fit):
+            raise InputError("Ask the participant to keep still, and repeat the block.")
+
     def describe(self, ch_names: Sequence[str]) -> None:
         self._ch_names, self._flagged_seconds = list(ch_names), np.zeros(len(ch_names))
 
@@ -239,7 +256,7 @@ class Course:
                 if report.is_good:
                     self._run.send(messages.UseDetector(model=report.model))
                 else:
-                    self._fail(" ".join([f"{report.verdict}.", *report.lines[:1]]))
+                    self._fail(" ".join([f"{report.verdict}.", *report.lines[:2]]))
 
     def advance(self) -> None:
         """Do what is due. Call it once after a backlog of reports, which must not bunch cues."""
@@ -382,8 +399,9 @@ class Course:
             self._finish(f"{fitted.verdict}: {figures}." if figures else f"{fitted.verdict}.")
 
     def _finish(self, result: str = "") -> None:
+        if not isinstance(self.block, Break):
+            self.result = result
         self.record.add("done", self.block, text=result)
-        self.result = result or self.result
         self.enter()
 
     def _fail(self, result: str) -> None:

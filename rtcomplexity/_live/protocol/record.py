@@ -17,6 +17,7 @@ from rtcomplexity._live.protocol.file import Block, Calibration, Detection, Prot
 
 RECORD, PROTOCOL = "record.jsonl", "protocol.toml"
 NOT_GIVEN = ("failed", "cancelled")  # at every trigger, these take a stimulus off the dose
+_CUT = b" (cut short)"
 _ADDING = threading.Lock()
 _SOURCES = ".recordings"  # the content is JSON, but the file must not be offered as a model
 
@@ -124,10 +125,14 @@ class Record:
         self.progress = {block.name: Progress() for block in protocol.blocks}
         self._path = folder / RECORD
         content = self._path.read_bytes() if self._path.exists() else b""
-        self._size = content.rfind(b"\n") + 1  # what follows was cut short by a power cut
-        for number, line in enumerate(content[: self._size].splitlines(), 1):
+        # What a power cut left of a last line is closed with a mark, and never read.
+        last = content[content.rfind(b"\n") + 1 :]
+        self._line_end = last and (b"\n" if last.endswith(b"}") else _CUT + b"\n")
+        self._is_synced = True
+        for number, line in enumerate((content + self._line_end).splitlines(), 1):
             try:
-                self._apply(Entry.model_validate_json(line))
+                if line.strip() and not line.endswith(_CUT):
+                    self._apply(Entry.model_validate_json(line))
             except (ValidationError, LookupError):
                 raise InputError(
                     f"Line {number} of {self._path} is damaged, from a newer rtcomplexity, or at "
@@ -153,16 +158,21 @@ class Record:
         entry = Entry(at=now, what=what, block=name, **facts)
         line = b'{"format_version":1,' + entry.model_dump_json(exclude_defaults=True).encode()[1:]
         with _ADDING:
-            with self._path.open("ab") as file:
-                file.truncate(self._size)
-                file.write(line + b"\n")
-            self._size += len(line) + 1
+            try:
+                with self._path.open("ab") as file:
+                    file.write(self._line_end + line + b"\n")
+            except OSError:  # a full disk may have taken a part
+                self._line_end = _CUT + b"\n"
+                raise
+            self._line_end, self._is_synced = b"", False
             self._apply(entry)
 
     def sync(self) -> None:
         """Make the lines survive a power cut too. It may wait for the disk."""
-        with self._path.open("ab") as file:
-            os.fsync(file.fileno())
+        if not self._is_synced:
+            self._is_synced = True
+            with self._path.open("ab") as file:
+                os.fsync(file.fileno())
 
     def _apply(self, entry: Entry) -> None:
         self.entries.append(entry)

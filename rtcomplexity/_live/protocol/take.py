@@ -61,6 +61,7 @@ class Take:
         self.elapsed = 0.0 if isinstance(block, Detection) else -protocol.lead_in
         self.has_begun = False
         self.onsets: list[float] = []  # in the run's time, as the markers
+        self.controls: list[float] = []
         self.markers: list[float] = []
         self._words, self._truth = protocol.words, truth
         self._own_labels, self._block_label = _labels(block, bool(truth.emg or truth.stream))
@@ -105,6 +106,8 @@ class Take:
                 self.onsets.append(time)
             case messages.Incoming(time, _, label) if label in self._own_labels:
                 self.onsets.append(time)
+            case messages.Incoming(time, _, messages.CONTROL_CUE):
+                self.controls.append(time)
             case messages.Incoming(_, stream, label) if stream == self._truth.stream:
                 self._stream_labels.add(label)
             case messages.MarkerMade(time):
@@ -205,6 +208,9 @@ def judge(block: Test | Practice, takes: Sequence[Take]) -> tuple[str, bool]:
         text = f"No movement is known. Markers: {n_markers}, or {rate:.1f} a minute."
     if hits:
         text += f" Median latency {statistics.median(hits):.2f} s."
+    if n_controls := sum(len(take.controls) for take in takes):
+        n_fired = sum(match(t.markers, t.controls, t.rule).is_hit.sum() for t in takes)
+        text += f" A marker followed {n_fired} of {n_controls} control cues."
     if isinstance(block, Practice):
         return text, True
     least, most, marks = block.least_hit_rate, block.most_false_per_minute, {}
