@@ -167,14 +167,17 @@ class MatchedFilters(Method):
             weights = fitted[index].weights * mixtures[:, index, np.newaxis, np.newaxis]
             filters[kinds[index]] = fitted[index]._replace(weights=weights[rows])
         by_kind = dict(zip(kinds, shares if shares.any() else 1 / len(kinds) + shares, strict=True))
+        slow_share = by_kind.get("slow", 0.0)
         threshold, allowance = choose_threshold(
             training,
             mixed[:, rows] + _held_out_leads(training, options)[:, np.newaxis],
             self.firing,
             options,
             spread_at_rest=sum(share * allowed[k].spread_at_rest for k, share in by_kind.items()),
-            # A slow wave is as likely to come by chance among movements as at rest.
-            allowance_share=(1 - by_kind.get("slow", 0.0)) * options.time_to_spare(training) ** 2,
+            # A slow wave takes long to cover a margin, and is as likely to come by chance among
+            # movements as at rest.
+            margin_share=1 - slow_share / 2,
+            allowance_share=(1 - slow_share) * options.time_to_spare(training) ** 2,
         )
         return replace(
             self,

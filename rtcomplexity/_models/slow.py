@@ -33,6 +33,8 @@ class SlowFitSettings:
     most_components: int = 6  # those beyond are noise in a few dozen movements
     n_sign_flips: int = 8  # means with random signs, which tell the size of that noise
     noise_share: float = 0.7  # of that size, at which a component is halved
+    smoothing: float = 0.7  # steps; the wave is slow, and its noise is not
+    prior_movements: int = 12  # at which what another model's wave lacks counts by half
 
 
 _SETTINGS = SlowFitSettings()
@@ -150,7 +152,8 @@ def fit_slow(
         n_steps = waves.shape[1]
         prior = np.pad(prior, ((0, n_steps), (0, 0)))[:n_steps] @ projection.whitener
     known = templates.along(prior, waves.mean(axis=0))
-    wave = known + _denoised_mean(waves - known)
+    trust = len(waves) / (len(waves) + _SETTINGS.prior_movements * (prior is not None))
+    wave = known + trust * _denoised_mean(waves - known)
     components = np.linalg.svd(wave, full_matrices=False).Vh[: _SETTINGS.most_components].T
     projection = projection._replace(components=np.ascontiguousarray(components))
     series = projection.project(slow)
@@ -188,9 +191,12 @@ def _whitening(frames: Floats) -> Projection:
 
 def _denoised_mean(epochs: Floats) -> Floats:
     """Keep each component as far as it stands above means with random signs, which are noise."""
+    from scipy.ndimage import gaussian_filter1d
+
     mean = epochs.mean(axis=0)
     courses, sizes, directions = np.linalg.svd(mean, full_matrices=False)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SETTINGS.n_sign_flips, len(epochs)))
     noise_means = np.tensordot(signs, epochs - mean, axes=1) / len(epochs)
     noise = _SETTINGS.noise_share * np.mean(np.linalg.svd(noise_means, compute_uv=False)[:, 0] ** 2)
+    courses = gaussian_filter1d(courses, _SETTINGS.smoothing, axis=0, mode="nearest")
     return courses * sizes**5 / (sizes**4 + noise**2 + 1e-30) @ directions

@@ -215,13 +215,14 @@ def choose_threshold(
     options: CalibrationOptions,
     *,
     spread_at_rest: float = 1.0,
+    margin_share: float = 1.0,
     allowance_share: float = 1.0,
 ) -> tuple[float, Allowance]:
     """Take held-out matches (n_hops, n_delays), of which the best counts.
 
     The threshold keeps to the budget at rest, where the match swings `spread_at_rest` times as
     widely as its background. The allowance spends what that leaves of the budget among the
-    movements, up to `allowance_share` of the largest.
+    movements. The two shares scale the largest margin and the largest allowance.
     """
     budget, hops = options.budget, np.flatnonzero(training.can_decide)
     matches = np.where(training.can_decide, by_delay.max(axis=1), np.nan)
@@ -231,7 +232,7 @@ def choose_threshold(
         at_rest = crossing_level(matches[training.is_rest], training.hop, budget)
         level = toward_rest(level, at_rest, minutes)
     faint, usual = (_SETTINGS.share_of_peak * _peaks(training, matches, options.rule)).tolist()
-    level += min(max(usual - level, 0), _SETTINGS.largest_margin)
+    level += min(max(usual - level, 0), _SETTINGS.largest_margin * margin_share)
     # A switch is used now and then, so it must not lean on a series of movements.
     is_allowed = options.with_allowance and not options.hold
     size = min(max(level - faint, 0), _SETTINGS.largest_allowance * allowance_share * is_allowed)
