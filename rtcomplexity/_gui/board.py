@@ -1,6 +1,7 @@
 """The plots of one history, with the panels that describe one moment of it."""
 
-from PyQt5.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QHBoxLayout, QScrollArea, QVBoxLayout, QWidget
 
 from rtcomplexity._gui import theme, wording
 from rtcomplexity._gui.electrodes import HeadMap, Quality, judge
@@ -21,9 +22,14 @@ class Board(QWidget):
         self.quality = Quality(history.electrodes)
         self._map_title = theme.Label("Electrode weights in temporal Ω", 12)
 
-        side = QWidget()
+        # It scrolls only when a small screen has to hold many warnings and electrodes at once.
+        side, content = QScrollArea(), QWidget()
         side.setFixedWidth(SIDE_WIDTH)
-        panels = QVBoxLayout(side)
+        side.setFrameShape(QScrollArea.Shape.NoFrame)
+        side.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        side.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        side.setWidgetResizable(True)
+        panels = QVBoxLayout(content)
         panels.setContentsMargins(4, 6, 8, 0)
         panels.setSpacing(6)
         for widget in (*headline, self.detector):
@@ -35,6 +41,7 @@ class Board(QWidget):
         panels.addStretch(0)
         panels.addWidget(theme.Label("Electrodes", 12))
         panels.addWidget(self.quality)
+        side.setWidget(content)
 
         main = QVBoxLayout()
         main.addWidget(self.plots, 1)

@@ -310,7 +310,7 @@ class _CheckPage(QWidget):
         self.cap, self.table = _Cap(self._ch_names), _ElectrodeTable(self._ch_names)
         self.spectrum, self._spectrum_title = _PowerSpectrum(), theme.Label(size=12)
         self.summary = theme.Label(size=14, wrap=True)
-        self.summary.setFixedHeight(38)
+        self.summary.setMinimumHeight(38)
         self.exclude = push_button("Exclude", lambda: self._toggle(self.cap.selected))
         self.done = push_button("Continue (Enter)")
         self._lay_out()
@@ -358,7 +358,9 @@ class _CheckPage(QWidget):
             ]
         self.cap.entries = entries
         self.table.show_entries(entries, unit, mains)
-        if is_receiving:
+        if is_receiving and self._run.status and self._run.status.disturbance:
+            self.summary.say(f"▲ {self._run.status.disturbance}", theme.YELLOW)
+        elif is_receiving:
             filled = history.filling.share_at(history.now)
             self.summary.say(*summarise(verdicts, filled, most_named=8))
         else:

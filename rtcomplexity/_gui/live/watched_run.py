@@ -61,7 +61,7 @@ class WatchedRun(QObject):
             return {}
         faults = {
             "A trigger does not work": " ".join(filter(None, status.triggers.values())),
-            "The signal is disturbed": status.disturbance,
+            status.disturbance: status.disturbance,  # only its own words name it
             "The signal is unlike the calibration's": status.mismatch,
             "The EMG lead has a fault": status.emg_problem,
         }

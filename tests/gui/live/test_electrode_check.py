@@ -92,3 +92,8 @@ def test_filled_losses_and_bridges_are_never_called_no_faults(live):
     live.tell(trace(run, 40, BRIDGED * np.isin(run.ch_names, ["C1", "C3"])))
     live.tell(status(time=40, n_filled=125))
     assert summary.text() == "Bridged: C3, C1."
+
+
+def test_what_spoils_the_whole_cap_is_named_with_its_remedy_on_both_pages(page, waiting):
+    waiting.tell(status(time=4, disturbance="It is sweat. Cool the room."))
+    assert page.summary.text() == waiting.window.troubles.text() == "▲ It is sweat. Cool the room."
