@@ -44,6 +44,8 @@ _ONLY_WITH_A_TRIGGER = {
     Cause.WINDOW_LOST,
     Cause.CONTROL_LOST,
 }
+# A protocol brings these about itself, between its blocks and with a fit.
+_PLANNED = {cause.value for cause in (Cause.PROTOCOL, Cause.DOSE, Cause.DETECTOR_CHANGED)}
 # These last, and nothing can be armed or tested meanwhile. Their end never arms.
 _REFUSALS = {
     Cause.END: "The run has ended, so it cannot {}.",
@@ -69,6 +71,8 @@ class Interlock:
         self.armed, self.cause = armed, "start"  # of the present state
         self.awaited_arming = ""  # the cause of an arming that waits for the window to open
         self.n_disarmings = 0  # also those that found it disarmed
+        # The latest of them that no protocol planned. Only a person or a script may arm after it.
+        self.objection = ""
         self.n_stimuli = 0  # that the limit counts: delayed ones too, unless they were cancelled
         self.dose_left = math.inf  # the stimuli that a protocol's block may still give
         self._lasting: set[Cause] = set()  # reported, and not yet over
@@ -141,6 +145,7 @@ class Interlock:
     def arm(self, cause: str) -> None:
         if refusal := self.refusal():
             raise InputError(refusal)
+        self.objection = ""
         if self.armed:
             return
         if self.has_trigger and self._is_window_opening:
@@ -150,6 +155,8 @@ class Interlock:
 
     def disarm(self, cause: str) -> None:
         self.n_disarmings += 1
+        if cause not in _PLANNED:
+            self.objection = cause
         self.awaited_arming = ""
         self.cancel_delayed()
         if self.armed:

@@ -71,7 +71,7 @@ class Conductor:
         self.is_study = self._is_whole_run = False
         self._pending: tuple[str, messages.Request] | None = None  # until its reason comes
         self._arming: Path | None = None  # the recording that an unattended arming waits for
-        self._was_armed = False
+        self._must_stay_armed = False  # since no operator is there to arm it again
         self._shown: tuple[ProtocolState | None, Prompt] = None, Prompt()
 
     def begin(self, visit: Visit, *, is_whole_run: bool) -> None:
@@ -173,7 +173,7 @@ class Conductor:
 
     def end_dosing(self) -> None:
         self._gate.report(Cause.PROTOCOL)
-        self._arming, self._was_armed = None, False
+        self._arming, self._must_stay_armed = None, False
         if dosing := self._outputs.publisher.dosing:
             dosing.is_over = True
             self._gate.leave_dose(float("inf"))
@@ -218,8 +218,8 @@ class Conductor:
         if not (course := self._course) or self._control.stopping.is_set():
             return
         is_status = isinstance(item, messages.Status)
-        if isinstance(item, messages.Status):
-            self._act_as_operator(course, item)
+        if is_status:
+            self._act_as_operator(course)
             course.record.sync()
         if self._inbox.empty() or is_status:
             course.advance()
@@ -244,13 +244,20 @@ class Conductor:
             post(replace(prompt, sound="") if prompt.sound == last_prompt.sound else prompt)
         self._shown = state, prompt
 
-    def _act_as_operator(self, course: Course, status: messages.Status) -> None:
+    def _act_as_operator(self, course: Course) -> None:
         """With no window, arm a detection block once, and never after the run has disarmed."""
         if self._arming and self.recorded_seconds(self._arming):
-            if not status.cannot_arm:
-                self._control.arm(Cause.PROTOCOL.value)
-                self._arming, self._was_armed = None, True
-        elif self._was_armed and not (
+            with self._gate.interlock() as interlock:
+                if cause := interlock.objection:
+                    logger.warning(
+                        "The block is not armed, since the run was disarmed (%s).", cause
+                    )
+                elif interlock.refusal():
+                    return
+                else:
+                    self._control.arm(Cause.PROTOCOL.value)
+            self._arming, self._must_stay_armed = None, True
+        elif self._must_stay_armed and not (
             self._gate.armed or course.is_dose_given or self._control.is_connected
         ):
             self._stop("The run has disarmed itself, and nobody is there to arm it again.")

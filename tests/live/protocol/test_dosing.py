@@ -1,75 +1,80 @@
-"""Counting a dose at a real run, when a trigger or the disk fails."""
+"""What counts towards a dose, and when a block with no operator may arm itself."""
 
-from contextlib import closing
+import math
+from contextlib import contextmanager
 
 import pytest
 from support.devices import UdpEnd
-from support.live import live_run, playing, unique_name, wait_until
+from support.fed import fed_run
+from support.live import wait_until
 
-from rtcomplexity._live import messages
-from rtcomplexity._live.output import triggers
+from rtcomplexity import Decider, Decision
+from rtcomplexity._detection.firing import Marker
+from rtcomplexity._live.options import Limits
+from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.protocol.course import Visit
 from rtcomplexity._live.protocol.dosing import Schedule
 from rtcomplexity._live.protocol.file import parse_protocol
-from rtcomplexity._live.protocol.record import RECORD, Record, begin_record, read_record
-from rtcomplexity._recordings.simulation.subject import simulate
-
-PROTOCOL = 'blocks = [{kind = "detection", stimuli = 4, blinded = true}]'
-CONTENT = {"blocks": [{"kind": "detection", "stimuli": 4, "blinded": True}]}
+from rtcomplexity._live.protocol.record import begin_record
 
 
-@pytest.fixture
-def give_dose(tmp_path):
-    """Run a block of sham stimuli to its end, and return its record and what the device got."""
+class Still(Decider):
+    """It sees one movement, 100 s after its onset, before any block is armed."""
 
-    def run():
-        record = begin_record(tmp_path, parse_protocol(CONTENT, "it"), PROTOCOL)
-        visit = Visit(record, "", person="P1", schedule=lambda _: Schedule("sham", [5.0]))
-        stream, device = unique_name(), UdpEnd()
-        with closing(device.socket), live_run(stream, triggers=[device.url]) as watched:
-            watched.run.conductor.begin(visit, is_whole_run=True)
-            with playing(simulate(120), stream, 40, loop=True):
-                wait_until(lambda: watched.reports(messages.Ended))
-            return read_record(tmp_path), device.read()
+    hop, refractory = 0.2, 1000.0
 
-    return run
+    def decide(self, hop):
+        return Decision(1.0, onset_delay=100)
 
 
-def test_a_stimulus_that_reached_no_device_is_given_again(give_dose, monkeypatch):
-    write, n_calls = triggers.Trigger._write, iter(range(100))
-
-    def failing_twice(*arguments):
-        return ("failed", "unplugged") if next(n_calls) in (1, 4) else write(*arguments)
-
-    monkeypatch.setattr(triggers.Trigger, "_write", failing_twice)
-    record, received = give_dose()
-    assert len(received) == len(record.progress["detection"].stimuli) == 4
-    assert len(record.of_kind("withdrawn")) >= 2
-
-
-def test_no_stimulus_leaves_that_could_not_be_counted(give_dose, monkeypatch):
-    add = Record.add
-
-    def until_the_disk_is_full(record, what, *others, **facts):
-        if what == "stimulus" and len(record.progress["detection"].stimuli) == 2:
-            raise OSError(28, "No space left on device")
-        add(record, what, *others, **facts)
-
-    monkeypatch.setattr(Record, "add", until_the_disk_is_full)
-    record, received = give_dose()
-    assert len(received) == len(record.progress["detection"].stimuli) <= 2
-    assert record.current
+@contextmanager
+def detection_block(folder, schedule=None, before=None, **options):
+    block = {"kind": "detection", "stimuli": 3, "blinded": True}
+    protocol = parse_protocol({"blocks": [block]}, "the test")
+    record = begin_record(folder, protocol, "")
+    with fed_run(None, Still(), **options) as live:
+        live.run.gate.report(Cause.PROTOCOL)
+        live.feed(5)
+        if before:
+            before(live.run)
+        live.run.conductor.begin(Visit(record, "", schedule=schedule), is_whole_run=True)
+        wait_until(lambda: live.status().recordings)
+        live.feed(0.2)
+        yield live, record.progress["detection"].stimuli
 
 
-def test_a_record_of_version_1_still_opens(tmp_path):
-    (tmp_path / "protocol.toml").write_text(PROTOCOL, encoding="utf-8")
-    lines = [
-        '"what":"plan","visit":3',
-        '"what":"run","text":"0.1.0"',
-        '"what":"take","block":"detection","source":{"path":"detection-1","emg":"E"},"rule":[1,2]',
-        '"what":"stimulus","block":"detection","path":"detection-1","time":5.9,"seconds":5.5',
-    ]
-    head = '{"format_version":1,"at":"2026-01-31T14:25:00Z",'
-    (tmp_path / RECORD).write_text("\n".join(f"{head}{line}}}" for line in lines), encoding="utf-8")
-    progress = read_record(tmp_path).progress["detection"]
-    assert (len(progress.stimuli), progress.seconds, progress.takes[0].source.emg) == (1, 5.5, "E")
+def give(live, label, emitted):
+    """Pass a marker to the run, and wait until every trigger has dealt with it."""
+    outputs = live.run._outputs
+    live.do(lambda: outputs.publisher.send_marker(Marker(emitted, label, 1.0), 0, math.inf, 0))
+    wait_until(lambda: not any(trigger.is_firing for trigger in outputs.triggers))
+
+
+def test_a_stimulus_counts_unless_it_is_lost_at_every_trigger(tmp_path):
+    left, right = UdpEnd(), UdpEnd()
+    triggers = [f"{left.url}?int.left=1", f"{right.url}?int.right=2"]
+    with detection_block(tmp_path, triggers=triggers) as (live, stimuli):
+        wait_until(lambda: live.run.gate.armed)
+        for emitted, label in enumerate(["left", "right", "neither"], 6):
+            give(live, label, emitted)
+        assert [stimulus.time for stimulus in stimuli] == [1, 2]
+
+
+def test_a_sham_waits_for_its_delayed_trigger_no_longer_than_a_detection(tmp_path):
+    device, limits = UdpEnd(), Limits(trigger_delay=100.01)
+    with detection_block(
+        tmp_path, lambda block: Schedule("yoked", [1.0, 99.0]), triggers=[device.url], limits=limits
+    ) as (live, _):
+        wait_until(lambda: live.run.gate.armed)
+        live.feed(2)
+        assert len(device.read(1)) == 1
+
+
+@pytest.mark.parametrize(
+    "before",
+    [lambda run: run.gate.report(Cause.OTHER_AMPLIFIER), lambda run: run.gate.disarm("experiment")],
+)
+def test_a_block_does_not_arm_itself_after_a_disarming_in_an_earlier_one(before, tmp_path):
+    with detection_block(tmp_path, before=before, triggers=[UdpEnd().url]) as (live, _):
+        wait_until(lambda: live.run.conductor.failure or live.run.gate.armed)
+        assert "nobody is there to arm it" in live.run.conductor.failure
