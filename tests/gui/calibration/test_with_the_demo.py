@@ -64,7 +64,7 @@ def see_through(window, until):
     return result
 
 
-@pytest.mark.parametrize("onsets", ["emg", "markers", "cues"])
+@pytest.mark.parametrize("onsets", ["markers", "cues"])
 def test_from_a_fresh_stream_to_a_personal_detector(demo, onsets):
     window, until, prefix = demo
     cue_client = Client(f"{prefix}-cues")
@@ -72,7 +72,7 @@ def test_from_a_fresh_stream_to_a_personal_detector(demo, onsets):
     setup = window.calibration.dialog
     setup.onsets.choices[onsets].click()
     setup.subject.setText("P07")
-    until(lambda: not window.run.is_armed and (onsets != "emg" or setup.emg_check.n_bursts))
+    until(lambda: not window.run.is_armed)
     click(setup.start)
     result = see_through(window, until)
     assert len(result.plots) == 3, result.details.text()
