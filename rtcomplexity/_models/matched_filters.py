@@ -446,7 +446,7 @@ def _electrode_shares(
 
 
 class _StoredSlow(storage.StoredProjection):
-    weights: tuple[storage.Matrix, ...]
+    weights: tuple[storage.Matrix, ...]  # delays × hops, oldest first × series
 
 
 class _StoredRhythms(storage.StoredPatterns):
@@ -454,6 +454,10 @@ class _StoredRhythms(storage.StoredPatterns):
 
 
 class _StoredClasses(storage.StoredPatterns):
+    """The class is the one with the largest bias plus mean series over `n_lags` hops. Its lead less
+    `mean_lead`, times `lead_weight`, joins the match.
+    """
+
     names: tuple[Annotated[str, Field(min_length=1)], ...]
     biases: storage.Vector
     n_lags: int = Field(ge=1, le=storage.MAX_LAGS)
@@ -466,15 +470,19 @@ class _StoredClasses(storage.StoredPatterns):
 
 
 class StoredMatchedFilters(storage.StoredPersonal):
-    """A calibrated model's file, at version 2."""
+    """A calibrated model's file, at version 2. The version also fixes the features.
+
+    A delay's match is the sum of its weights times the last hops of each kind's series.
+    """
 
     format: Literal["rtcomplexity-model"] = "rtcomplexity-model"
     format_version: Literal[2] = 2
-    delays: storage.Delays
+    delays: storage.Delays  # seconds from an onset to a decision
     allowance: storage.StoredAllowance
     electrode_shares: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
+    # The range of each measure by which a changed signal is noticed.
     profile: dict[str, tuple[storage.Number, storage.Number]] = Field(default_factory=dict)
-    kinds: tuple[str, ...] = Field(min_length=1, max_length=len(KINDS))
+    kinds: tuple[str, ...] = Field(min_length=1, max_length=len(KINDS))  # the strongest first
     channel_filters: dict[str, _StoredSlow] = Field(default_factory=dict)
     rhythms: _StoredRhythms | None = None
     classes: _StoredClasses | None = None
