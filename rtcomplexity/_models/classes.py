@@ -11,6 +11,7 @@ import numpy as np
 
 from rtcomplexity._core.arrays import Floats, Ints
 from rtcomplexity._detection.training import Span, Training
+from rtcomplexity._models.calibration import CalibrationOptions, apart_from, blocks
 from rtcomplexity._models.features import N_BANDS, STEP, Frames
 from rtcomplexity._models.rhythms import (
     NO_LIMITS,
@@ -77,6 +78,17 @@ def fit_classes(training: Training[Frames], delays: Ints) -> Classes | None:
     )
     # By the release of a hold, its class has long been clear.
     return classes if training.hold else _with_lead(classes, training, (span[0], span[1] + seconds))
+
+
+def held_out_leads(training: Training[Frames], options: CalibrationOptions) -> Floats:
+    """Return what the classes, if there are any, add to each block's matches."""
+    leads = np.zeros(len(training.times))
+    for block in blocks(training, training.is_clean) if any(training.classes) else ():
+        if classes := fit_classes(apart_from(training, block, options.look_back), options.delays):
+            likeness = classes.patterns.apply(training.measured) * training.is_clean[:, np.newaxis]
+            hops = np.flatnonzero(block & training.can_decide)
+            leads[hops] = classes.judge(likeness, hops)[1]
+    return leads
 
 
 def _with_lead(classes: Classes, training: Training[Frames], fitted: Span) -> Classes:

@@ -27,7 +27,6 @@ from rtcomplexity._models import features, storage
 from rtcomplexity._models.calibration import CalibrationOptions, held_out_scores
 from rtcomplexity._models.covariance import triangle
 from rtcomplexity._models.features import N_BANDS, STEP, FeatureStream, Frames
-from rtcomplexity._models.matched_filters import calibration_profile
 from rtcomplexity._models.packing import Packed, pack, unpack
 from rtcomplexity._models.resemblance import Profile, ResemblanceWatch, signs_of_head
 from rtcomplexity._models.streaming import FilterBank, History, RunningMean
@@ -332,7 +331,7 @@ class FeatureEstimator(Estimator):
             n_lags=training.n_hops(self.options.look_back) // turn * turn,
             mean=known.mean(axis=0).filled(0.0),
             deviation=np.maximum(known.std(axis=0).filled(1.0), 1e-6),
-            profile=calibration_profile(training.measured, reads_slow),
+            profile=training.measured.profile_for(reads_slow=reads_slow),
         )
         return Estimator.calibrate(standardised, training)
 

@@ -88,6 +88,11 @@ class Frames:
         """The value of 1 in `packed_rhythms`."""
         return _QUANTUM if self.packed_rhythms.dtype == np.int8 else 1.0
 
+    def profile_for(self, *, reads_slow: bool) -> Profile:
+        """A high-pass filter is of no concern to a model that does not read the slow potential."""
+        ignored = {"common_slow"} if reads_slow else {"common_slow", "drift"}
+        return {name: ends for name, ends in self.profile.items() if name not in ignored}
+
     def rhythms(self, hops: Ints | slice, missing: float = np.nan) -> Floats:
         """Return the tangent vector of each hop's band, shape (..., n_entries)."""
         packed = self.packed_rhythms[hops]

@@ -4,14 +4,13 @@ Each delay's match asks whether a movement began that long ago, and the best one
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from rtcomplexity._core.arrays import Bools, Floats, Ints
@@ -24,8 +23,8 @@ from rtcomplexity._detection.model import Method, Model
 from rtcomplexity._detection.training import Piece, Replayed, Training
 from rtcomplexity._models import storage
 from rtcomplexity._models.alignment import aligned
-from rtcomplexity._models.calibration import CalibrationOptions, apart_from, blocks, evenly
-from rtcomplexity._models.classes import Classes, fit_classes
+from rtcomplexity._models.calibration import CalibrationOptions
+from rtcomplexity._models.classes import Classes, fit_classes, held_out_leads
 from rtcomplexity._models.disturbance import SlowGuard
 from rtcomplexity._models.features import (
     HOP,
@@ -37,66 +36,27 @@ from rtcomplexity._models.features import (
     Frames,
     measure_frames,
 )
-from rtcomplexity._models.held import fit_held
+from rtcomplexity._models.mixture import (
+    KINDS,
+    MatchedFilter,
+    allowed_kinds,
+    choose_delays,
+    fit_filters,
+    held_out_mixture,
+)
 from rtcomplexity._models.resemblance import Profile, ResemblanceWatch, signs_of_head
-from rtcomplexity._models.rhythms import Patterns, fit_rhythms
-from rtcomplexity._models.slow import Projection, fit_slow, usual_power
+from rtcomplexity._models.slow import Projection, usual_power
 from rtcomplexity._models.streaming import History
 from rtcomplexity._models.templates import Taps
 from rtcomplexity._models.thresholds import (
     Allowance,
     AllowanceStream,
-    Background,
     choose_threshold,
     crossing,
-    crossing_level,
 )
 from rtcomplexity._signal.quality.cap import Guarding
 
-Spatial = Projection | Patterns
-
-
-class Kind(NamedTuple):
-    """A kind of feature."""
-
-    title: str  # its name for users
-    fit: Callable[
-        [Training[Frames], CalibrationOptions, Floats | None], tuple[Spatial, Floats, Floats]
-    ]
-    spread_at_rest: float  # of its match, as a multiple of that between movements
-    follows_cues: bool  # what it shows after a cue is mostly the response to the cue itself
-
-
-# By their names in the model file.
-KINDS = {
-    "slow": Kind("slow potential", fit_slow, 1.0, follows_cues=True),
-    "rhythms": Kind("μ and β rhythms", fit_rhythms, 0.95, follows_cues=False),
-}
-# A hold is read from the rhythms alone, since the slow potential has no rebound.
-_KINDS_OF_A_HOLD = {"rhythms": KINDS["rhythms"]._replace(fit=fit_held, spread_at_rest=0.89)}
 _LEAD, _ALLOWANCE = "lead of its class", "recent activity"
-
-
-@dataclass(frozen=True)
-class MixtureSettings:
-    hops_for_spread: int = 4000  # more would only take longer
-    hops_for_mixture: int = 20_000
-    # Every further delay is a further chance of a false marker. So one short of the longest is
-    # used only if it finds this share of the movements by itself, and only the earliest few are.
-    good_enough: float = 0.7
-    most_early: int = 3
-    jitter: int = 4  # hops by which a movement's peak may miss its delay
-    reaction: int = 6  # steps after a cue in which a match would come from the movement before
-
-
-_SETTINGS = MixtureSettings()
-
-
-class MatchedFilter(NamedTuple):
-    """The part of a model that reads one kind of feature."""
-
-    spatial: Spatial
-    weights: Floats  # (n_delays, n_lags, n_series), the oldest hop first
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -154,15 +114,15 @@ class MatchedFilters(Method):
 
     def calibrate(self, training: Training[Frames]) -> "MatchedFilters":
         """Fit to the clean hops. All that follows the filters is set on held-out blocks of them."""
-        options, allowed = self.options, _allowed_kinds(self.options)
+        options, allowed = self.options, allowed_kinds(self.options)
         kinds = list(allowed)
         if options.onsets_within:
             training = aligned(training, options.onsets_within, self._search)
-        mixed, mixtures, gains = _mix(training, _held_out_matches(training, options), options)
-        rows = _choose_delays(training, mixed, options)
+        mixed, mixtures, gains = held_out_mixture(training, options)
+        rows = choose_delays(training, mixed, options)
         shares = np.maximum(gains[rows].sum(axis=0), 0)
         shares /= max(shares.sum(), 1e-12)
-        fitted, filters = [matched for matched, _ in _fit_filters(training, options)], {}
+        fitted, filters = [matched for matched, _ in fit_filters(training, options)], {}
         for index in (ranking := np.argsort(-shares, kind="stable")):
             weights = fitted[index].weights * mixtures[:, index, np.newaxis, np.newaxis]
             filters[kinds[index]] = fitted[index]._replace(weights=weights[rows])
@@ -170,7 +130,7 @@ class MatchedFilters(Method):
         slow_share = by_kind.get("slow", 0.0)
         threshold, allowance = choose_threshold(
             training,
-            mixed[:, rows] + _held_out_leads(training, options)[:, np.newaxis],
+            mixed[:, rows] + held_out_leads(training, options)[:, np.newaxis],
             self.firing,
             options,
             spread_at_rest=sum(share * allowed[k].spread_at_rest for k, share in by_kind.items()),
@@ -186,7 +146,7 @@ class MatchedFilters(Method):
             threshold=threshold,
             allowance=allowance,
             classes=fit_classes(training, options.delays),
-            profile=calibration_profile(training.measured, reads_slow="slow" in kinds),
+            profile=training.measured.profile_for(reads_slow="slow" in kinds),
             feature_shares={KINDS[kinds[i]].title: shares.item(i) for i in ranking},
             electrode_shares=_electrode_shares(filters.values(), shares[ranking], self.ch_names),
         )
@@ -310,8 +270,8 @@ class MatchedFilters(Method):
 
     def _search(self, training: Training[Frames]) -> tuple[Floats, float]:
         """Return each hop's held-out match for an onset there, and the slow potential's share."""
-        options, kinds = self.options, _allowed_kinds(self.options)
-        mixed, _, gains = _mix(training, _held_out_matches(training, options), options)
+        options, kinds = self.options, allowed_kinds(self.options)
+        mixed, _, gains = held_out_mixture(training, options)
         shares = dict(zip(kinds, np.maximum(gains[-1], 0).tolist(), strict=True))
         slow_share = shares.get("slow", 0.0) / max(sum(shares.values()), 1e-12)
         return np.roll(mixed[:, -1], -HOPS_A_STEP * options.delays[-1]), slow_share
@@ -329,110 +289,6 @@ def _best_delays(parts: Floats) -> tuple[Floats, Ints]:
             if delay == 0 or match > matches[hop]:
                 matches[hop], best[hop] = match, delay
     return matches, best
-
-
-def calibration_profile(frames: Frames, reads_slow: bool) -> Profile:
-    """A high-pass filter is of no concern to a model that does not read the slow potential."""
-    ignored = {"common_slow"} if reads_slow else {"common_slow", "drift"}
-    return {name: ends for name, ends in frames.profile.items() if name not in ignored}
-
-
-def _allowed_kinds(options: CalibrationOptions) -> dict[str, Kind]:
-    kinds = _KINDS_OF_A_HOLD if options.hold else KINDS
-    return {name: kind for name, kind in kinds.items() if not (options.cued and kind.follows_cues)}
-
-
-def _held_out_matches(
-    training: Training[Frames], options: CalibrationOptions
-) -> NDArray[np.float32]:
-    """Return each block's matches by filters fitted to the others, (n_hops, n_delays, n_kinds)."""
-    shape = len(training.times), len(options.delays), len(_allowed_kinds(options))
-    matches = np.zeros(shape, np.float32)
-    for block in blocks(training, training.is_clean):
-        others = apart_from(training, block, options.look_back)
-        hops = np.flatnonzero(block & training.can_decide)
-        for index, (matched, series) in enumerate(_fit_filters(others, options)):
-            series[~training.is_clean] = 0.0
-            matches[hops, :, index] = Taps.of(matched.weights).slide(series, hops)
-    return matches
-
-
-def _held_out_leads(training: Training[Frames], options: CalibrationOptions) -> Floats:
-    """Return what the classes, if there are any, add to each block's matches."""
-    leads = np.zeros(len(training.times))
-    for block in blocks(training, training.is_clean) if any(training.classes) else ():
-        if classes := fit_classes(apart_from(training, block, options.look_back), options.delays):
-            likeness = classes.patterns.apply(training.measured) * training.is_clean[:, np.newaxis]
-            hops = np.flatnonzero(block & training.can_decide)
-            leads[hops] = classes.judge(likeness, hops)[1]
-    return leads
-
-
-def _fit_filters(
-    training: Training[Frames], options: CalibrationOptions
-) -> Iterator[tuple[MatchedFilter, Floats]]:
-    """Yield each kind's filter and series. At every delay, the background's match deviates by 1."""
-    background = Background(training, evenly(training.is_clean, _SETTINGS.hops_for_spread))
-    start = options.start_from
-    for name, kind in _allowed_kinds(options).items():
-        prior = start.method.prior(name, training.ch_names) if start else None
-        spatial, weights, series = kind.fit(training, options, prior)
-        matches = Taps.of(weights).slide(series * training.is_clean[:, np.newaxis], background.hops)
-        spread = np.maximum(background.of(matches).std(axis=0), 1e-9)
-        yield MatchedFilter(spatial, weights / spread[:, np.newaxis, np.newaxis]), series
-
-
-def _mix(
-    training: Training[Frames], held_out: NDArray[np.float32], options: CalibrationOptions
-) -> tuple[Floats, Floats, Floats]:
-    """Return the mixed matches, each kind's weight, and what it adds at a movement, by delay.
-
-    This is a linear discriminant with no negative weight, so a useless kind does no harm.
-    """
-    from scipy.optimize import nnls
-
-    mixtures, gains = np.zeros((2, *held_out.shape[1:]))
-    hops = evenly(training.can_decide, _SETTINGS.hops_for_mixture)
-    background = Background(training, hops)
-    for row, delay in enumerate(options.delays):
-        at_movements, at_controls = (
-            held_out[_decidable(training, events + HOPS_A_STEP * delay), row]
-            for events in (training.onset_hops, training.control_hops)
-        )
-        at_cue = np.maximum(at_controls.sum(axis=0) / max(1, len(at_controls)), 0)
-        rise = at_movements.sum(axis=0) / max(1, len(at_movements)) - at_cue
-        residuals = background.of(held_out[hops, row])
-        covariance = residuals.T @ residuals / max(1, len(hops)) + 1e-9 * np.eye(len(rise))
-        root = np.linalg.cholesky(covariance)
-        # If nothing rises, the small constant leaves an even mixture, which scores at chance.
-        mixture = nnls(root.T, np.linalg.solve(root, rise))[0] + 1e-6
-        mixtures[row] = mixture / np.sqrt(mixture @ covariance @ mixture)
-        gains[row] = mixtures[row] * rise
-    return np.einsum("tdk,dk->td", held_out, mixtures.astype(np.float32)), mixtures, gains
-
-
-def _decidable(training: Training[Frames], hops: Ints) -> Ints:
-    return hops[training.can_decide[hops]]
-
-
-def _choose_delays(training: Training[Frames], mixed: Floats, options: CalibrationOptions) -> Ints:
-    """Return rows of the delays: the earliest few that are good enough, and the longest."""
-    onsets = _decidable(training, training.onset_hops)
-    # Which movement it is shows later than that there is one, so classes wait for the longest.
-    if any(training.classes) or not len(onsets):
-        return np.array([len(options.delays) - 1])
-    background = Background(training, np.flatnonzero(training.can_decide))
-    at_rest = background.of(mixed[background.hops])
-    around = onsets[:, np.newaxis] + np.arange(-_SETTINGS.jitter, _SETTINGS.jitter + 1)
-    early: list[int] = []
-    for row, delay in enumerate(options.delays[:-1]):
-        if len(early) == _SETTINGS.most_early or (options.cued and delay < _SETTINGS.reaction):
-            continue
-        peaks = mixed[around + HOPS_A_STEP * delay, row].max(axis=1)
-        level = crossing_level(at_rest[:, row], HOP, options.budget)
-        if np.quantile(peaks, 1 - _SETTINGS.good_enough) >= level:
-            early.append(row)
-    return np.array([*early, len(options.delays) - 1])
 
 
 def _electrode_shares(

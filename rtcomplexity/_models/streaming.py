@@ -8,11 +8,6 @@ from rtcomplexity._core.arrays import Bools, Floats
 from rtcomplexity._core.jit import kernel
 
 
-def row_products(rows: Floats, matrix: Floats) -> Floats:
-    """Return ``rows @ matrix``, in which each row is the same to the last bit among any others."""
-    return (rows[:, np.newaxis] @ matrix)[:, 0]
-
-
 class History:
     """Puts the last `n_lags` rows of a series before the new ones. At first they are zero."""
 

@@ -19,8 +19,9 @@ from rtcomplexity._models.calibration import (
 )
 from rtcomplexity._models.channels import choose_channels
 from rtcomplexity._models.loading import choose_model
-from rtcomplexity._models.matched_filters import KINDS, MatchedFilters
+from rtcomplexity._models.matched_filters import MatchedFilters
 from rtcomplexity._models.matching import match
+from rtcomplexity._models.mixture import KINDS
 from rtcomplexity._models.thresholds import Allowance
 from rtcomplexity._offline.calibration import cross_validate, fit_and_validate, prepare
 from rtcomplexity._offline.evaluation import evaluate_model
