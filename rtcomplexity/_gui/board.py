@@ -66,13 +66,22 @@ class Board(QWidget):
             self.head_map.show_electrodes(period.started.spatial, period.started.pair)
             self.head_map.show_focus(period.focus_at(moment))
 
-    def show_state(self, history: History, moment: float, *, has_samples: bool = True) -> None:
+    def show_state(
+        self,
+        history: History,
+        moment: float,
+        *,
+        has_samples: bool = True,
+        is_disturbed: bool = False,
+    ) -> None:
         """Show the detector and the electrodes as they were at a moment."""
         period = history.period_at(moment)
         self.detector.show_detector(period.started, period.threshold_at(moment))
         flags = history.flags_at(moment) if has_samples else {}
         verdicts = judge(self.quality.ch_names, flags, period.started.excluded)
-        self.quality.show_verdicts(verdicts, history.filling.share_at(moment) * has_samples)
+        self.quality.show_verdicts(
+            verdicts, history.filling.share_at(moment) * has_samples, is_disturbed
+        )
 
 
 class _DetectorCard(QWidget):

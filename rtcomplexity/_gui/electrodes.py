@@ -79,7 +79,7 @@ class Quality(QWidget):
     def __init__(self, ch_names: Sequence[str]) -> None:
         super().__init__()
         self.ch_names = ch_names
-        self._filled = 0.0
+        self._said: object = None
         self.tiles = _Tiles(ch_names)
         self.summary = theme.Label("Not measured.", 12, theme.MUTED, wrap=True)
         self.summary.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -90,11 +90,16 @@ class Quality(QWidget):
         layout.addWidget(self.tiles)
         layout.addWidget(self.summary)
 
-    def show_verdicts(self, verdicts: dict[str, Verdict], filled: float) -> None:
-        if (verdicts, filled) != (self.tiles.verdicts, self._filled):
-            self.tiles.verdicts, self._filled = verdicts, filled
+    def show_verdicts(
+        self, verdicts: dict[str, Verdict], filled: float, is_disturbed: bool
+    ) -> None:
+        if (state := (verdicts, filled, is_disturbed)) != self._said:
+            self.tiles.verdicts, self._said = verdicts, state
             self.tiles.update()
-            self.summary.say(*summarise(verdicts, filled, most_named=3))
+            if is_disturbed:
+                self.summary.say("The whole cap is disturbed.", theme.YELLOW)
+            else:
+                self.summary.say(*summarise(verdicts, filled, most_named=3))
             self.summary.setToolTip(wording.tooltip(summarise(verdicts, filled, len(verdicts))[0]))
 
 

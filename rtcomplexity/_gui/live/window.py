@@ -242,7 +242,12 @@ class LiveWindow(Window):
             self.view_choices.show_emg(bool(status.emg))
             followed = tuple(stream.name for stream in self.run.further if stream.state)
             self.view_choices.show_further(followed)
-            self.board.show_state(self.history, status.time, has_samples=self.run.is_receiving)
+            self.board.show_state(
+                self.history,
+                status.time,
+                has_samples=self.run.is_receiving,
+                is_disturbed=bool(status.disturbance),
+            )
             if not self.is_frozen:
                 self.board.plots.eeg.scale_of_eeg.fit(self.history.signal)
 

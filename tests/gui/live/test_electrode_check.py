@@ -97,3 +97,4 @@ def test_filled_losses_and_bridges_are_never_called_no_faults(live):
 def test_what_spoils_the_whole_cap_is_named_with_its_remedy_on_both_pages(page, waiting):
     waiting.tell(status(time=4, disturbance="It is sweat. Cool the room."))
     assert page.summary.text() == waiting.window.troubles.text() == "▲ It is sweat. Cool the room."
+    assert "No faults" not in waiting.window.board.quality.summary.text()
