@@ -162,8 +162,9 @@ class Conductor:
             visit.record.add("schedule", block, text=schedule.name)
         label, parts = self._host.model.settings.label, (outputs.recorder, outputs.watchers)
         dosing = Dosing(visit.record, block, folder, schedule, label, self._gate, *parts)
-        outputs.publisher.dosing, self._gate.is_blinded = dosing, dosing.is_blinded
-        outputs.watchers.censor = dosing.censor if dosing.is_blinded else None
+        if dosing.is_blinded:
+            self._jobs.later(partial(self._blind, dosing))
+        outputs.publisher.dosing = dosing
         if self.hold and outputs.triggers:
             logger.warning("This detector answers after a held movement, too late for a stimulus.")
         self._gate.report_over(Cause.PROTOCOL)
@@ -178,14 +179,16 @@ class Conductor:
             dosing.is_over = True
             self._gate.leave_dose(float("inf"))
             if dosing.is_blinded:
-                self._jobs.later(partial(self._unblind, dosing))
+                self._jobs.later(self._unblind)
 
-    def _unblind(self, dosing: Dosing) -> None:
-        """On the worker. What was counted meanwhile would tell the arm."""
-        if self._outputs.publisher.dosing is dosing:
-            self._outputs.publisher.restart_count()
-            self._host.truth.restart_tally()
-            self._outputs.watchers.censor, self._gate.is_blinded = None, False
+    def _blind(self, dosing: Dosing) -> None:
+        """On the worker, as `_unblind`, so that the two keep their order from block to block."""
+        self._outputs.watchers.censor, self._gate.is_blinded = dosing.censor, True
+
+    def _unblind(self) -> None:
+        self._outputs.publisher.restart_count()  # what was counted meanwhile would tell the arm
+        self._host.truth.restart_tally()
+        self._outputs.watchers.censor, self._gate.is_blinded = None, False
 
     def _open(self, visit: Visit) -> None:
         self._course, self._pending = Course(visit, self), None

@@ -14,7 +14,7 @@ from rtcomplexity._live.options import Limits
 from rtcomplexity._live.output.interlock import Cause
 from rtcomplexity._live.protocol.course import Visit
 from rtcomplexity._live.protocol.dosing import Schedule
-from rtcomplexity._live.protocol.file import parse_protocol
+from rtcomplexity._live.protocol.file import Detection, parse_protocol
 from rtcomplexity._live.protocol.record import begin_record
 
 
@@ -68,6 +68,15 @@ def test_a_sham_waits_for_its_delayed_trigger_no_longer_than_a_detection(tmp_pat
         wait_until(lambda: live.run.gate.armed)
         live.feed(2)
         assert len(device.read(1)) == 1
+
+
+def test_a_block_that_follows_at_once_shows_no_count_from_the_blinded_one(tmp_path):
+    with detection_block(tmp_path, lambda block: Schedule("yoked", [99.0])) as (live, _):
+        conductor, plain = live.run.conductor, Detection(name="detection", stimuli=3)
+        wait_until(lambda: live.run.gate.armed)
+        give(live, "movement", 6)
+        live.do(lambda: (conductor.end_dosing(), conductor.begin_dosing(plain, tmp_path)))
+        assert live.status().n_withheld == 0
 
 
 @pytest.mark.parametrize(
