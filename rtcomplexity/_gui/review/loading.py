@@ -32,7 +32,7 @@ from rtcomplexity._recordings.session.exported import ExportedPart, is_ours
 
 logger = logging.getLogger(__name__)
 
-_CHANGES = ("armed", "disarmed", "test_trigger")
+_CHANGES = ("armed", "disarmed", "test_trigger", "trigger_failed", "sham_stimulus")
 _BYTES_A_SAMPLE = 6.5  # a float32 and its flags, and their share of the coarser levels
 _OURS = ("detection", "withheld")
 
