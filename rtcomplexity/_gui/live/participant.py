@@ -35,9 +35,8 @@ from rtcomplexity._gui.sound import Sound
 from rtcomplexity._gui.window import Window
 from rtcomplexity._live import messages
 from rtcomplexity._live.protocol.file import BEEP
-from rtcomplexity._live.protocol.messages import Prompt, ProtocolState
+from rtcomplexity._live.protocol.messages import CROSS, Prompt, ProtocolState
 
-CROSS = "+"
 THRESHOLD_LEVEL = 0.75  # where the bar's line is, as a share of its height
 # Seconds before the movement in which the ring fades in, and after it in which it fades out.
 _RING_FADES_IN, _RING_FADES_OUT = (4.0, 3.0), (0.4, 1.2)

@@ -18,6 +18,7 @@ import pylsl
 from rtcomplexity._core.channels import identify_channels
 from rtcomplexity._core.errors import InputError, listing, suggestion
 from rtcomplexity._core.layout import Layout
+from rtcomplexity._live.output.urls import serial_ports
 from rtcomplexity._live.streams import StreamHeader, describe_stream
 from rtcomplexity._recordings.recording import MICROVOLTS
 from rtcomplexity._signal.time.packets import PacketClock
@@ -193,9 +194,7 @@ class Board:
         return parameters
 
     def _explanation(self, error: Any) -> str:
-        from serial.tools.list_ports import comports
-
-        ports = listing(sorted(port.device for port in comports())) or "none"
+        ports = listing(serial_ports()) or "none"
         return (
             f"BrainFlow cannot open the board {self.name}{f' at {self._port}' * bool(self._port)} "
             f"({str(error).partition(':')[0]}). Switch it on, close any other program that uses "

@@ -7,6 +7,7 @@ from typing import Any, Literal
 # The operator's keys, as labels of a `Cue`: for a movement that no EMG shows, and for the last
 # marker if no attempt preceded it.
 ATTEMPTED, FALSE = "attempted", "false"
+CROSS = "+"  # the sign on which the participant rests their eyes
 
 Phase = Literal[
     "waiting",  # for "continue": at a check, in a break or a pause, or before a visit resumes

@@ -18,11 +18,10 @@ from rtcomplexity._live.protocol.file import (
     Shown,
     Test,
 )
-from rtcomplexity._live.protocol.messages import ATTEMPTED, FALSE, Prompt
+from rtcomplexity._live.protocol.messages import ATTEMPTED, CROSS, FALSE, Prompt
 from rtcomplexity._live.protocol.record import Source
 from rtcomplexity._models.matching import Rule, match
 
-CROSS = "+"
 # The block's label waits for the recording's first samples, so that it falls among them.
 _LABEL_DELAY = 0.25  # s
 _AFTER_CUE = 3.5  # s that the last cue needs, for the rhythms' rebound after a release
