@@ -22,6 +22,10 @@ def listing(names: Iterable[str], most: int = 70) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest choice, or all of them if none is near."""
     choices = list(choices)

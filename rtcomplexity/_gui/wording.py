@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from rtcomplexity._core.errors import counted as counted
 from rtcomplexity._live.messages import Started
 
 SIMULATED_NOTE = "SIMULATED data: it says nothing about accuracy."
@@ -63,10 +64,6 @@ def round_step(value: float, steps: int = 0) -> float:
     """Return the nearest of ..., 1, 2, 5, 10, ..., or the one that is `steps` further on."""
     decade, place = divmod(round(3 * math.log10(value)) + steps, 3)
     return float(f"{(1, 2, 5)[place]}e{decade}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def short_names(ch_names: Sequence[str], most: int = 5) -> list[str]:

@@ -28,6 +28,7 @@ from rtcomplexity._recordings.session.files import (
     SavedStimulus,
     SavedTrigger,
     fresh_path,
+    is_same_person,
 )
 from rtcomplexity._recordings.session.writer import SessionWriter
 
@@ -263,7 +264,7 @@ def _doubt_of(model: Model) -> str:
 
 
 def _doubt_of_person(model: Model, subject: str) -> str:
-    if len({name.casefold().removeprefix("sub-") for name in (model.person, subject)}) == 1:
+    if is_same_person(model.person, subject):
         return ""
     session = f"this session is {subject}'s" if subject else "this session names no subject"
     return f"The model was fitted to {model.person}, but {session}." if model.person else ""

@@ -33,8 +33,11 @@ class Allocation(Schema):
     participants: dict[str, Arm]
 
 
-def read_allocation(study: Study) -> Allocation | None:
+def read_allocation(study: Study, past: Sequence[PastVisit] = ()) -> Allocation | None:
+    """Refuse a study whose arms have been changed, or lost after `past` visits followed them."""
     if not (path := study.folder / ALLOCATION).exists():
+        if any(visit.record.of_kind("schedule") for visit in past):
+            raise InputError(f"Blinded blocks have been run, but {path} is missing. Restore it.")
         return None
     allocation = load_toml(Allocation, path)
     if Counter(allocation.arms) != Counter(study.design.arms):
@@ -49,9 +52,7 @@ def allocate(study: Study, seed: int | None) -> list[str]:
     """Give an arm to each participant who has none, and name them. Nobody's arm ever changes."""
     if not study.design.has_sham:
         raise InputError(f"There is nothing to allocate. Add a sham to `arms` in {STUDY}.")
-    earlier = read_allocation(study)
-    if not earlier and any(visit.record.of_kind("schedule") for visit in study.past_visits()):
-        raise InputError(f"Blinded blocks have been run under another {ALLOCATION}. Restore it.")
+    earlier = read_allocation(study, study.past_visits())
     if earlier and seed not in (None, earlier.seed):
         raise InputError("The allocation has its seed already. Leave out --seed.")
     seed = earlier.seed if earlier else secrets.randbelow(2**53) if seed is None else seed

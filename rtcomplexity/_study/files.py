@@ -1,7 +1,7 @@
 """A study's folder: the protocol, the locked settings, the participants and their visits."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
@@ -11,11 +11,16 @@ from rtcomplexity._core.errors import InputError, suggestion
 from rtcomplexity._core.limits import MAX_SETTINGS_BYTES
 from rtcomplexity._core.schema import AnyCase, Schema, load_toml
 from rtcomplexity._core.text import read_text
-from rtcomplexity._live.options import DEFAULT_NAME, Limits, RunOptions
+from rtcomplexity._live.options import DEFAULT_NAME, RunOptions
 from rtcomplexity._live.output.urls import parse_url
 from rtcomplexity._live.protocol.file import Detection, Protocol, find_protocol, load_protocol
 from rtcomplexity._live.protocol.record import PROTOCOL, Record, read_record
-from rtcomplexity._recordings.session.files import LONGEST_LABEL, Identity, is_bids_label
+from rtcomplexity._recordings.session.files import (
+    LONGEST_LABEL,
+    Identity,
+    is_bids_label,
+    is_same_person,
+)
 
 STUDY, DATA, REHEARSAL = "study.toml", "data", "rehearsal"
 Arm = Literal["detected", "yoked", "random"]
@@ -86,8 +91,7 @@ class Settings(Schema):
 
     def run_options(self, identity: Identity) -> RunOptions:
         named = self.model_dump(exclude={"model", "config", "pair"})
-        limits = Limits(**{each.name: named.pop(each.name) for each in fields(Limits)})
-        return RunOptions(limits=limits, identity=identity, **named)
+        return RunOptions.of(**named, **identity._asdict())
 
 
 class Design(Schema):
@@ -166,13 +170,13 @@ class Study:
 
     def person(self, typed: str) -> str:
         """Return a participant's code as the study spells it."""
-        codes = {code.casefold(): code for code in self.design.participants}
-        if (key := typed.strip().casefold().removeprefix("sub-")) not in codes:
-            raise InputError(
-                f"{typed} is none of the participants in {self.folder / STUDY}. "
-                f"{suggestion(typed, self.design.participants)}"
-            )
-        return codes[key]
+        for code in self.design.participants:
+            if is_same_person(code, typed.strip()):
+                return code
+        raise InputError(
+            f"{typed} is none of the participants in {self.folder / STUDY}. "
+            f"{suggestion(typed, self.design.participants)}"
+        )
 
     def visit_folder(self, person: str, number: int) -> Path:
         return self.folder / DATA / f"sub-{person}" / f"visit-{number:02}"

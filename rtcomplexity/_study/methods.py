@@ -3,8 +3,9 @@
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import dropwhile
 
-from rtcomplexity._core.errors import listing
+from rtcomplexity._core.errors import counted, listing
 from rtcomplexity._live.protocol.file import Block, Detection, Fit, Moving, Protocol, Rest, Test
 from rtcomplexity._study.allocation import Allocation
 from rtcomplexity._study.files import Arm, PastVisit, kept_settings
@@ -36,10 +37,6 @@ def methods(
     return " ".join(sentences)
 
 
-def _counted(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
-
-
 def _each(values: Iterable[str]) -> str:
     return " or ".join(dict.fromkeys(values))
 
@@ -57,8 +54,8 @@ def _who_and_when(visits: Sequence[PastVisit], rows: VisitRows) -> Iterator[str]
     programs = _each(entry.text for visit in visits for entry in visit.record.of_kind("run"))
     when = f"on {days[0]}" if len(set(days)) == 1 else f"from {min(days)} to {max(days)}"
     yield (
-        f"{_counted(len(n_visits), 'simulated ' * are_simulated + 'participant')} had "
-        f"{_counted(len(visits), 'visit')}, {_spread(list(n_visits.values()))} each, {when}."
+        f"{counted(len(n_visits), 'simulated ' * are_simulated + 'participant')} had "
+        f"{counted(len(visits), 'visit')}, {_spread(list(n_visits.values()))} each, {when}."
     )
     if rows.signals:
         yield f"rtcomplexity {programs} recorded {_each(sorted(rows.signals))}."
@@ -69,7 +66,7 @@ def _protocols(versions: Sequence[Protocol], blocks: Sequence[BlockRow]) -> Iter
         run = [row for row in blocks if row.protocol == number and row.attempts]
         names, n_visits = {row.block for row in run}, len({(r.participant, r.visit) for r in run})
         parts = [text for b in protocol.blocks if b.name in names and (text := _describe(b))]
-        which = f"Version {number} of the protocol, used at {_counted(n_visits, 'visit')},"
+        which = f"Version {number} of the protocol, used at {counted(n_visits, 'visit')},"
         if parts:
             yield f"{which if len(versions) > 1 else 'The protocol'} had {'; '.join(parts)}."
     used = [row.detector for row in blocks if row.kind in ("test", "detection") and row.detector]
@@ -123,7 +120,7 @@ def _stimuli(visits: Sequence[PastVisit], blocks: Sequence[BlockRow]) -> Iterato
     n_short = sum((row.stimuli or 0) < (row.dose or 0) for row in dosed)
     yield (
         f"{text}. A block gave {_spread([row.stimuli or 0 for row in dosed])}, and {n_short} of "
-        f"{_counted(len(dosed), 'block')} fell short of the dose."
+        f"{counted(len(dosed), 'block')} fell short of the dose."
     )
 
 
@@ -144,7 +141,7 @@ def _arms(visits: Sequence[PastVisit], allocation: Allocation | None) -> Iterato
                 yield f"In the {arm} arm (n = {sizes[arm]}), {text}."
         if n_unmatched := sum("no session" in schedule for schedule in schedules):
             yield (
-                f"In {_counted(n_unmatched, 'sham block')} there was no earlier session to match, "
+                f"In {counted(n_unmatched, 'sham block')} there was no earlier session to match, "
                 "and the stimuli came at random, at the protocol's rate."
             )
 
@@ -166,16 +163,21 @@ def _scoring(visits: Sequence[PastVisit], blocks: Sequence[BlockRow]) -> Iterato
         )
     if n_evoked := sum(row.bursts_in_blanking or 0 for row in blocks):
         yield (
-            f"EMG that began just after a stimulus ({_counted(n_evoked, 'burst')}) was not counted "
+            f"EMG that began just after a stimulus ({counted(n_evoked, 'burst')}) was not counted "
             "as movement."
         )
 
 
+def _was_resumed(visit: PastVisit) -> bool:
+    since_first_block = dropwhile(lambda entry: not entry.block, visit.record.entries)
+    return any(entry.what == "run" for entry in since_first_block)
+
+
 def _departures(visits: Sequence[PastVisit]) -> str:
     n_overrides = sum(len(visit.record.of_kind("override")) for visit in visits)
-    n_resumed = sum(len(visit.record.of_kind("run")) > 1 for visit in visits)
+    n_resumed = sum(map(_was_resumed, visits))
     n_unfinished = sum(bool(v.record.current or v.record.of_kind("given_up")) for v in visits)
     return (
-        f"The operators logged {_counted(n_overrides, 'override')}. Of the visits, {n_resumed} "
+        f"The operators logged {counted(n_overrides, 'override')}. Of the visits, {n_resumed} "
         f"had to be resumed and {n_unfinished} did not finish."
     )

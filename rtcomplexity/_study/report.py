@@ -1,8 +1,10 @@
 """Writing a study's tables and page, and its BIDS data set."""
 
+import logging
 import multiprocessing
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import astuple, fields
 from pathlib import Path
 
@@ -13,9 +15,11 @@ from rtcomplexity._core.text import tsv_line
 from rtcomplexity._live.protocol.file import Protocol, read_protocol
 from rtcomplexity._live.protocol.record import PROTOCOL
 from rtcomplexity._offline.staging import staging
-from rtcomplexity._study.allocation import ALLOCATION, read_allocation
+from rtcomplexity._study.allocation import read_allocation
 from rtcomplexity._study.files import REHEARSAL, PastVisit, Study
 from rtcomplexity._study.tables import BlockRow, StimulusRow, VisitRows, visit_rows
+
+logger = logging.getLogger(__name__)
 
 _VISITS_FOR_A_HELPER = 20  # fewer are scored sooner than a process starts
 _MOST_HELPERS = 2  # each holds its own copy of the libraries, and all must fit in 500 MB
@@ -42,9 +46,7 @@ def write_report(
     unblind: bool,
 ) -> list[Path]:
     """Write the two tables and the page, all or none. `progress` gets each visit that is done."""
-    allocation = read_allocation(study) if unblind and study.design.has_sham else None
-    if unblind and study.design.has_sham and not allocation:
-        raise InputError(f"{study.folder} lacks its {ALLOCATION}. Restore it to unblind.")
+    allocation = read_allocation(study, visits) if unblind else None
     protocols = {visit[:2]: read_protocol(visit.record.folder / PROTOCOL) for visit in visits}
     by_start = sorted(visits, key=lambda visit: visit.record.entries[0].at)
     versions: list[Protocol] = list(dict.fromkeys(protocols[visit[:2]] for visit in by_start))
@@ -94,11 +96,13 @@ def export_study(
                     n_held += 1
                     continue
                 try:
-                    identity = Identity(person, f"{number:02}", block.kind)
-                    BidsExport(folder, identity).write(root, lambda seconds: None)
-                    n_added += 1
-                except RepeatError:
+                    export = BidsExport(folder, Identity(person, f"{number:02}", block.kind))
+                except InputError as error:  # a crash can leave a recording with no samples
+                    logger.warning("%s is left out. %s", folder, error.for_command)
                     continue
+                with suppress(RepeatError):
+                    export.write(root, lambda seconds: None)
+                    n_added += 1
         progress(1)
     return n_added, n_held
 

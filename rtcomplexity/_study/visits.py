@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +22,7 @@ from rtcomplexity._live.protocol.file import (
 )
 from rtcomplexity._live.protocol.record import PROTOCOL, Record, begin_record
 from rtcomplexity._models.loading import SHIPPED, as_model, choose_model, following
-from rtcomplexity._recordings.session.files import Identity
+from rtcomplexity._recordings.session.files import Identity, unused_path
 from rtcomplexity._study.allocation import read_allocation, schedule_for
 from rtcomplexity._study.files import STUDY, PastVisit, Settings, Study, kept_settings
 
@@ -93,7 +92,7 @@ def prepare_visit(
         raise InputError("That departs from the study's plan, which is logged. Add --reason TEXT.")
     if overrides.gives_up and not unfinished:
         raise InputError(f"{person} has no interrupted visit to give up. Leave out --give-up.")
-    allocation = read_allocation(study) if study.design.has_sham else None
+    allocation = read_allocation(study, past)
     if study.design.has_sham and not (allocation and person in allocation.participants):
         raise InputError(
             f"{person} has no arm yet. Have somebody other than the operator run "
@@ -160,9 +159,8 @@ def _begin(study: Study, person: str, number: int, has_model: bool) -> Record:
 
 def _keep_design(study: Study, folder: Path) -> None:
     if kept_settings(folder)[-1:] != [study.design.settings]:
-        paths = (folder / f"study{f'-{n}' * (n > 1)}.toml" for n in count(1))
         text = read_text(study.folder / STUDY, MAX_SETTINGS_BYTES)
-        next(path for path in paths if not path.exists()).write_text(text, encoding="utf-8")
+        unused_path(folder, "study", ".toml").write_text(text, encoding="utf-8")
 
 
 def _changes(study: Study, resumed: Record | None, past: Sequence[PastVisit]) -> list[str]:

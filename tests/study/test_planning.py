@@ -83,6 +83,17 @@ def test_allocating_shows_no_arm_and_changes_none(tmp_path, cli):
     assert first.items() < read_allocation(Study.open(tmp_path)).participants.items()
 
 
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_no_edit_turns_a_sham_into_the_real_thing(tmp_path, is_removed):
+    allocate(Study.open(write_study(tmp_path, arms=ARMS)), 1)
+    give(begin(tmp_path, "P1").visit, 5)
+    write_study(tmp_path, arms=["detected"])
+    if is_removed:
+        (tmp_path / "allocation.toml").unlink()
+    with pytest.raises(InputError, match="Restore"):
+        begin(tmp_path, "P2")
+
+
 def test_a_sham_is_matched_to_the_detected_arm_once_there_is_a_session(tmp_path):
     allocate(Study.open(write_study(tmp_path, arms=ARMS)), 1)
     who = {arm: code for code, arm in read_allocation(Study.open(tmp_path)).participants.items()}
@@ -131,15 +142,15 @@ def test_a_visit_resumes_under_its_own_protocol_and_the_next_notices_the_change(
 def test_a_person_gets_their_own_model_and_never_anothers(tmp_path):
     visit, _, general = begin(write_study(tmp_path, [*FITTING, DETECTION]), "P1")
     record, path = visit.record, visit.record.folder / "model.json"
-    replace(general, person="P1").save(path)
+    replace(general, person="sub-p1").save(path)
     record.add("model", record.protocol.blocks[1], path=path.name)
     record.add("given_up")
     visit, _, model = begin(tmp_path, "P1")
     assert (model.person, Counter(b.kind for b in visit.record.protocol.blocks)) == (
-        *("P1", {"detection": 1}),
+        *("sub-p1", {"detection": 1}),
     )
     assert begin(tmp_path, "P2").model.title == "general"
-    with pytest.raises(InputError, match="fitted to P1, and this visit is P2's"):
+    with pytest.raises(InputError, match="fitted to sub-p1, and this visit is P2's"):
         begin(tmp_path, "P2", model=path, reason="it is better")
 
 

@@ -132,6 +132,11 @@ def test_a_lost_recording_costs_only_its_own_figures(trial, cli, tmp_path):
     blocks, stimuli, _ = report(cli, folder, tmp_path, "--unblind")
     assert ["traces.tsv" in row["problems"] for row in blocks] == [False, True, False]
     assert len(stimuli) == 3 * DOSE
+    recording = folder / "data/sub-P2/visit-01/detection-1/recording.xdf"
+    recording.write_bytes(recording.read_bytes()[:4])
+    result = cli("study", "export", folder, "--bids", tmp_path / "bids", "--unblind")
+    assert "is left out" in result.output
+    assert "Added 3" in result.output
 
 
 def test_the_export_holds_blinded_blocks_back_and_adds_nothing_twice(trial, cli, tmp_path):

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from rtcomplexity._core.errors import InputError, listing
+from rtcomplexity._core.errors import InputError, counted, listing
 from rtcomplexity._core.flags import BLANKED, MISSING
 from rtcomplexity._core.layout import SFREQ
 from rtcomplexity._core.limits import MAX_SETTINGS_BYTES
@@ -43,6 +43,7 @@ from rtcomplexity._live.protocol.messages import Action, Fitted, Phase, Prompt, 
 from rtcomplexity._live.protocol.record import Progress, Record, Source, begin_record, read_record
 from rtcomplexity._live.protocol.take import Take, judge, prompt_of
 from rtcomplexity._models.loading import as_model
+from rtcomplexity._recordings.session.files import is_same_person
 from rtcomplexity._recordings.session.writer import refuse_session_in
 
 logger = logging.getLogger(__name__)
@@ -88,7 +89,7 @@ class Visit:
 
 
 def refuse_another_persons(model: Model, person: str) -> None:
-    if model.person and model.person.casefold() != person.casefold():
+    if model.person and not is_same_person(model.person, person):
         raise InputError(
             f"{model.path or model.title} was fitted to {model.person}, and this visit is "
             f"{person}'s. A study never uses another person's model. Choose one of their own."
@@ -213,7 +214,9 @@ class Course:
         """Return what the reader of a fit's result should know of its recordings."""
         rests = (b for b in self.record.protocol.fitted_by(fit) if isinstance(b, Rest))
         n_stray = sum(self.record.progress[block.name].n_movements for block in rests)
-        return [f"The rest held {_movements(n_stray)}, so it is not rest."] if n_stray else []
+        return (
+            [f"The rest held {counted(n_stray, 'movement')}, so it is not rest."] if n_stray else []
+        )
 
     def check_rest(self, fit: Fit) -> None:
         """Rest alone is to set a threshold. With movements in it, it would refit the model."""
@@ -502,13 +505,9 @@ class Course:
         seconds = progress.seconds + (take.elapsed if take else 0.0)
         if isinstance(block, Rest) and n_movements:
             return (
-                f"{_movements(n_movements)} during rest. Ask the participant to keep still, or "
+                f"{counted(n_movements, 'movement')} during rest. Ask the participant to keep still, or "
                 "repeat the block."
             )
         if isinstance(block, Rest) or n_movements or seconds < _LONGEST_WITHOUT_MOVEMENT:
             return ""
         return "No movement has been seen. Check the source of the onsets, and the instruction."
-
-
-def _movements(number: int) -> str:
-    return f"{number} movement{'s' * (number != 1)}"

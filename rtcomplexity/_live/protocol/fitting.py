@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from rtcomplexity._offline.evaluation import Evaluation
 from rtcomplexity._offline.onsets import from_annotations, from_emg
 from rtcomplexity._recordings.labelled import LabelledRecording
 from rtcomplexity._recordings.reading import open_parts, open_recording
+from rtcomplexity._recordings.session.files import unused_path
 
 
 def fit_model(
@@ -59,8 +59,7 @@ def fit_model(
     )
     result = fit_and_validate(labelled, options, settings_to_fit_with(in_use), advance)
     # A second fit must not overwrite the first, which may be the better one.
-    paths = (folder / f"model{f'-{n}' * (n > 1)}.json" for n in count(1))
-    path = next(path for path in paths if not path.exists())
+    path = unused_path(folder, "model", ".json")
     result.model.save(path)
     save_sources(path, sources)
     return _described(result.expected, result.model, path)

@@ -16,7 +16,6 @@ from rtcomplexity._core.schema import Schema
 from rtcomplexity._live.protocol.file import Block, Calibration, Detection, Protocol, read_protocol
 
 RECORD, PROTOCOL = "record.jsonl", "protocol.toml"
-NOT_GIVEN = ("failed", "cancelled")  # at every trigger, these take a stimulus off the dose
 _CUT = b" (cut short)"
 _ADDING = threading.Lock()
 _SOURCES = ".recordings"  # the content is JSON, but the file must not be offered as a model
@@ -72,7 +71,7 @@ What = Literal[
     "kept",  # it has ended, and counts
     "schedule",  # `text` says what times the block's stimuli
     "stimulus",  # it is about to leave
-    "withdrawn",  # the last one was cancelled, or reached no device
+    "withdrawn",  # the one at that time was cancelled, or reached no device
     "model",  # the file in `path` is in use
     "done",  # with the result as `text`
     "repeat",  # the block and those after it begin again
@@ -198,7 +197,8 @@ class Record:
                 progress.stimuli.append(entry)
                 progress.seconds = entry.seconds
             case "withdrawn":
-                progress.stimuli.pop()
+                lost = entry.path, entry.time
+                progress.stimuli = [s for s in progress.stimuli if (s.path, s.time) != lost]
             case "done":
                 progress.is_done, progress.result = True, entry.text
             case "repeat" | "more":

@@ -97,13 +97,21 @@ class SavedTrigger(NamedTuple):
     trigger_delay: float | None
 
 
+def is_same_person(first: str, second: str) -> bool:
+    return first.casefold().removeprefix("sub-") == second.casefold().removeprefix("sub-")
+
+
 def is_bids_label(text: str) -> bool:
     return text.isascii() and text.isalnum() and len(text) <= LONGEST_LABEL
 
 
 def fresh_path(folder: Path, kind: str, suffix: str = "") -> Path:
     """Return a path such as ``session-20260131-142500`` that does not exist yet."""
-    stem = f"{kind}-{datetime.now():%Y%m%d-%H%M%S}"
+    return unused_path(folder, f"{kind}-{datetime.now():%Y%m%d-%H%M%S}", suffix)
+
+
+def unused_path(folder: Path, stem: str, suffix: str) -> Path:
+    """Number a name, if that is needed to keep it from being another file's."""
     paths = (folder / f"{stem}{f'-{n}' * (n > 1)}{suffix}" for n in count(1))
     return next(path for path in paths if not path.exists())
 
