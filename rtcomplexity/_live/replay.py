@@ -17,6 +17,7 @@ from rtcomplexity._core.arrays import Floats
 from rtcomplexity._core.errors import InputError
 from rtcomplexity._core.layout import MARKER_LAYOUT, SFREQ, Layout
 from rtcomplexity._live import messages
+from rtcomplexity._live.protocol.messages import ProtocolState
 from rtcomplexity._live.streams import StreamHeader, describe_stream
 from rtcomplexity._live.watchers import Mailbox, Watchers
 from rtcomplexity._recordings.recording import Annotation, Recording
@@ -264,6 +265,8 @@ class _SubjectPlayer(Player):
                 self._subject.hold = report.hold
             elif isinstance(report, messages.DetectorChanged):
                 self._subject.hold = report.started.hold
+            elif isinstance(report, ProtocolState) and report.kind == "rest":
+                self._self_paced = False  # already while it reads the instruction
             elif isinstance(report, messages.Incoming):
                 label = report.label.partition("/")[0]  # every class is the same movement here
                 self._self_paced = _MOVES_FREELY.get(label, self._self_paced)

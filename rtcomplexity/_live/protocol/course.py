@@ -487,7 +487,7 @@ class Course:
         return [name for name, lasts in zip(self._ch_names, is_lasting, strict=True) if lasts]
 
     def _trouble(self) -> str:
-        if not (self._take and self._status):
+        if not (self._take and self._status and self._ch_names):
             return ""
         if self._status.state != "receiving":
             return "No samples arrive. The block waits."
@@ -505,8 +505,8 @@ class Course:
         seconds = progress.seconds + (take.elapsed if take else 0.0)
         if isinstance(block, Rest) and n_movements:
             return (
-                f"{counted(n_movements, 'movement')} during rest. Ask the participant to keep still, or "
-                "repeat the block."
+                f"{counted(n_movements, 'movement')} during rest. Ask the participant to keep "
+                "still, or repeat the block."
             )
         if isinstance(block, Rest) or n_movements or seconds < _LONGEST_WITHOUT_MOVEMENT:
             return ""
