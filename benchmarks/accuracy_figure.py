@@ -1,7 +1,9 @@
 """Draw the first table of ``docs/accuracy.md``, so that the picture cannot differ from it."""
 
+import re
 from itertools import groupby
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.harness import ROOT
@@ -22,8 +24,12 @@ def first_table():
 
 def draw(axes, rows):
     names = [row["Detector"] for row in rows]
-    hits, chance = ([float(row[key].rstrip(" %")) for row in rows] for key in ("Hits", "Chance"))
-    axes.bar(names, hits, color=[COLOURS[name] for name in names])
+    (hits, low, high), (chance,) = (
+        np.array([re.findall(r"\d+", row[key]) for row in rows], float).T
+        for key in ("Hits, %", "Chance, %")
+    )
+    colours = [COLOURS[name] for name in names]
+    axes.bar(names, hits, color=colours, yerr=[hits - low, high - hits], ecolor="0.35")
     axes.plot(names, chance, "k_", markersize=24, markeredgewidth=2, label="Chance")
     axes.tick_params(axis="x", labelrotation=40, rotation_mode="xtick")
     axes.spines[["top", "right"]].set_visible(False)

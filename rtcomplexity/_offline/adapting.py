@@ -45,8 +45,8 @@ def adapt_to_rest(
     expected = Evaluation(name, list(map(_fired_at_zero, runs, by_run)))
     effect = "fewer" if threshold > start.threshold else "more"
     line = (
-        f"{_OPENING} from {start.threshold:.3g} to {threshold:.3g}, for a budget of {budget:g} "
-        f"false markers a minute. In these {seconds:.0f} s it sends {expected.score.n_false} "
+        f"{_OPENING} from {start.threshold:.3g} to {threshold:.3g}, to keep false markers to "
+        f"{budget:g} a minute. In these {seconds:.0f} s it sends {expected.score.n_false} "
         f"(cross-validated), where it sent {sum(len(run.events) for run in runs)}. It will find "
         f"{effect} movements than before, and rest cannot tell how many."
     )
