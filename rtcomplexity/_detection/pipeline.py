@@ -151,7 +151,7 @@ class Pipeline:
         self.has_later_measures = bool(self._reader.meter.later_measures)
         self.decider = method = model.method.started(self._hops.ch_names)
         self._firing = FiringRule(method.firing, method.threshold, model.settings.label, method.hop)
-        self.onset_delay = 0.0  # seconds from the onset to the latest marker, as estimated then
+        self.onset_delay = 0.0  # seconds since the onset, as estimated at the latest hop
 
     @property
     def threshold(self) -> float:
@@ -235,8 +235,8 @@ class Pipeline:
         decision = next(decisions)
         marker, event = self._firing.step(hop.time, decision)
         sample = round(hop.time * self.layout.sfreq)
+        self.onset_delay = self.decider.firing.peak_delay or decision.onset_delay
         if marker and on_marker:
-            self.onset_delay = self.decider.firing.peak_delay or decision.onset_delay
             on_marker(marker, sample)
         reading = reading or self._reader.read(stop)
         values = reading.values.copy()

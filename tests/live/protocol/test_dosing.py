@@ -19,12 +19,12 @@ from rtcomplexity._live.protocol.record import begin_record
 
 
 class Still(Decider):
-    """It sees one movement, 100 s after its onset, before any block is armed."""
+    """It never fires, and would see a movement 100 s after its onset."""
 
-    hop, refractory = 0.2, 1000.0
+    hop = 0.2
 
     def decide(self, hop):
-        return Decision(1.0, onset_delay=100)
+        return Decision(-1.0, onset_delay=100)
 
 
 @contextmanager
