@@ -89,13 +89,14 @@ def live_through(hours, audit):
     watchers.add(audit)
 
     def on_minute(hour, minute):
-        path = str(folder / f"hour-{hour}")
+        # A request would wait for another thread, while the simulated clock ran on.
+        path = folder / f"hour-{hour}"
         if minute == RECORDED_MINUTES[0]:
-            run.submit(messages.StartRecording(path, []))
+            run.control.record(path, [])
         elif minute == RECORDED_MINUTES[1]:
-            run.submit(messages.StopRecording(path))
+            run.control.end_recording(path)
             if not hour:
-                run.submit(messages.StopRecording(str(folder / "first")))
+                run.control.end_recording(folder / "first")
         if minute in RECORDED_MINUTES:
             audit.recordings.setdefault(path, []).append(audit.counts["received"])
 
@@ -139,7 +140,7 @@ def recording_checks(audit):
     # A request is carried out after the burst that follows it, so each end may be a burst off.
     leeway, n_whole = 250 * max(BURSTS) * 2, 0
     for path, (start, stop) in audit.recordings.items():
-        saved = sum(np.isfinite(x[0]).sum() for x in open_recording(scratch() / path).pieces())
+        saved = sum(np.isfinite(x[0]).sum() for x in open_recording(path).pieces())
         n_whole += abs(saved - (stop - start)) <= leeway
     with running(*RTCOMPLEXITY, "detect", scratch() / "first", "--out", scratch() / "again") as run:
         run.wait()

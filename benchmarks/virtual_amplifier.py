@@ -106,7 +106,7 @@ class SecondDevice:
         return self
 
     def __len__(self):
-        return len(self._bursts)
+        return self.BURST * len(self._bursts)
 
     def take(self, timeout):
         return self._bursts.popleft() if self._bursts else None
