@@ -108,7 +108,6 @@ def _rehearse(folder: Path, headless: bool) -> None:
     """
     start_lsl(local=True)
     from rtcomplexity._cli.running import need_display, run_live
-    from rtcomplexity._live.output.outlets import free_name
     from rtcomplexity._live.replay import simulated_stream
     from rtcomplexity._live.streams import Finder
     from rtcomplexity._live.watchers import Watchers
@@ -124,7 +123,7 @@ def _rehearse(folder: Path, headless: bool) -> None:
     for seed, person in enumerate(people, 1):
         visit, given, model = prepare_visit(study, person, Overrides(), is_attended=not headless)
         with simulated_stream(watchers := Watchers(), speed, seed) as stream:
-            given = replace(given, stream=stream, name=free_name(finder, given.name), is_demo=True)
+            given = replace(given, stream=stream, name=f"{given.name}-{stream}", is_demo=True)
             run_live(given, model, finder, watchers, headless=headless, visit=visit)
         if visit.record.current:
             break

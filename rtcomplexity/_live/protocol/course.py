@@ -487,9 +487,9 @@ class Course:
         return [name for name, lasts in zip(self._ch_names, is_lasting, strict=True) if lasts]
 
     def _trouble(self) -> str:
-        if not (self._take and self._status and self._ch_names):
+        if not (self._take and self._status):
             return ""
-        if self._status.state != "receiving":
+        if self._status.state in ("silent", "reconnecting"):
             return "No samples arrive. The block waits."
         if self.is_blinded and self._flagged:
             return f"Flagged: {listing(self._flagged, 8)}. Disarm, and check the electrodes."
