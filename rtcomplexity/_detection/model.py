@@ -124,6 +124,11 @@ class Method(Decider):
         """Return what it expects a movement to do to a kind of feature, for a fit to start from."""
         return None
 
+    @property
+    def reads(self) -> str:
+        """What its score is made of, in words. It is empty unless it is a model of ours."""
+        return ""
+
     def describe(self) -> list[str]:
         """Return what a new model's summary should say of how it works."""
         return []

@@ -238,6 +238,10 @@ class EpochEstimator(Estimator):
         return Guarding(removes_swings=self.band[0] < SWINGS_BELOW)
 
     @property
+    def reads(self) -> str:
+        return "the last {:g} s of the signal at {:g}–{:g} Hz".format(self.window, *self.band)
+
+    @property
     def tracking(self) -> Tracking:
         """A classifier cannot do without a channel, so none may be bad anywhere in an epoch."""
         n_settling = self._n_lags + round(_SETTINGS.settling / self.hop)
@@ -299,6 +303,10 @@ class FeatureEstimator(Estimator):
     profile: Profile = field(default_factory=dict)
 
     own_keys = ("n_lags", "mean", "deviation", "profile")
+
+    @property
+    def reads(self) -> str:
+        return "each channel's μ and β power and, of an uncued movement, its slow potential"
 
     @property
     def guarding(self) -> Guarding:

@@ -170,6 +170,11 @@ class MatchedFilters(Method):
         spatial, weights = self.filters[kind]
         return spatial.prior(weights[-1], np.equal.outer(self.ch_names, ch_names).astype(float))
 
+    @property
+    def reads(self) -> str:
+        fitted = " and ".join(f"the {KINDS[kind].title}" for kind in self.filters)
+        return fitted or "the μ and β rhythms and, of a brief uncued movement, the slow potential"
+
     def describe(self) -> list[str]:
         if self.hold:
             return [f"It reads {listing(self.ch_names)}."]

@@ -154,6 +154,10 @@ class Version1(Method):
     by_label = True
 
     @property
+    def reads(self) -> str:
+        return "the slow potential, the μ and β rhythms and Ω"
+
+    @property
     def tracking(self) -> Tracking:
         return Tracking(settling_hops=_SETTINGS.settling)
 

@@ -202,7 +202,7 @@ def validate(
     name = f"calibrated, cross-validated over {folds}"
     earlier = options.start_from.fingerprints if options.start_from else ()
     seen = [item.recording.name for item in recordings if item.fingerprint in earlier]
-    return Evaluation(name, runs, rule, seen=seen, electrode_shares=shares)
+    return Evaluation(name, runs, rule, seen=seen, reads=method.reads, electrode_shares=shares)
 
 
 def _summary(model: Model, expected: Evaluation, options: CalibrationOptions) -> str:

@@ -135,11 +135,13 @@ class Evaluation:
         *,
         seen: Sequence[str] = (),
         notes: Sequence[str] = (),
+        reads: str = "",
         electrode_shares: Mapping[str, float] | None = None,
     ) -> None:
         self.detector, self.runs, self.rule = detector, tuple(runs), rule
         self.seen = tuple(seen)  # the recordings that the model was fitted to
         self.notes = tuple(notes)  # what the reader must know of how the runs came about
+        self.reads = reads  # what a model's score is made of
         self.electrode_shares = dict(electrode_shares or {})  # of the score, summing to 1
         emitted = [run.against_onsets(run.emitted) for run in runs]
         self.score = score(emitted, rule)
@@ -254,4 +256,7 @@ def evaluate_offline(
         notes.append(f"{n_withheld} of the markers were withheld, and {fate}.")
     last = offline[-1].models[-1][1]
     rule, shares = rule or Rule.of(last.hold), last.method.electrode_shares
-    return Evaluation("; ".join(names), runs, rule, seen=seen, notes=notes, electrode_shares=shares)
+    name, reads = "; ".join(names), last.method.reads if len(names) == 1 else ""
+    return Evaluation(
+        name, runs, rule, seen=seen, notes=notes, reads=reads, electrode_shares=shares
+    )

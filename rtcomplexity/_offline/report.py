@@ -2,6 +2,7 @@
 
 from datetime import date
 from html import escape
+from itertools import chain
 from pathlib import Path
 
 from rtcomplexity._core.errors import InputError, listing
@@ -10,7 +11,6 @@ from rtcomplexity._detection.model import Model, Undecided
 from rtcomplexity._detection.settings import BASE_TRACES
 from rtcomplexity._offline import figures, wording
 from rtcomplexity._offline.evaluation import DetectorRun, Evaluation, run_detector
-from rtcomplexity._offline.figures import movement_figure
 from rtcomplexity._offline.html import element, head, image, table
 
 _RULE = (
@@ -18,6 +18,11 @@ _RULE = (
     "Every other marker is false. Minutes count only the time in which the detector could decide, "
     "and chance is the hit rate of the same markers after random circular shifts within that time. "
     "The paper's rule asks only for an event's estimated time within 3 s of an onset."
+)
+_TRADEOFF = (
+    "The threshold is swept afterwards, so only the dot is a fair test. Hits can fall again as the "
+    "threshold is loosened: a false marker just before a movement starts the refractory time, "
+    "in which the movement's own marker cannot be sent."
 )
 
 
@@ -51,13 +56,9 @@ def _page(result: Evaluation) -> str:
         element("p", _RULE.format(_hit_window(result))),
     ]
     if result.score.n_movements:
+        sections = _movements(result), _tradeoff(result)
+        parts += chain(*(sections if result.reads else reversed(sections)))
         parts += [
-            element("h2", "Hits against false markers"),
-            element("p", "The threshold is swept afterwards, so only the dot is a fair test."),
-            image(figures.tradeoff_figure(result), "Hits against false markers a minute"),
-            element("h2", "The movements"),
-            image(movement_figure(result), "Movement potential, latencies and electrodes"),
-            *_electrodes(result),
             element("h2", "Averages around the onsets"),
             element(
                 "p",
@@ -77,6 +78,22 @@ def _page(result: Evaluation) -> str:
             image(figures.trace_figure(item, traces, result.rule), title),
         ]
     return "\n".join([*parts, element("p", f"rtcomplexity {__version__}"), "</html>\n"])
+
+
+def _movements(result: Evaluation) -> list[str]:
+    figure = image(figures.movement_figure(result), "Movement potential, latencies and electrodes")
+    if not result.reads:
+        return [element("h2", "The movements"), figure, *_electrodes(result)]
+    reads = element("p", f"Its score is made of {result.reads}.")
+    return [element("h2", "What the model reads"), reads, *_electrodes(result), figure]
+
+
+def _tradeoff(result: Evaluation) -> list[str]:
+    return [
+        element("h2", "Hits against false markers"),
+        element("p", _TRADEOFF),
+        image(figures.tradeoff_figure(result), "Hits against false markers a minute"),
+    ]
 
 
 def _hit_window(result: Evaluation) -> str:

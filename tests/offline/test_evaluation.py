@@ -60,6 +60,8 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, files, tmp_path):
     assert "R&amp;D $x^$" in page
     assert "R&D" not in page
     assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 5
+    assert re.findall("<h2>(.*?)<", page)[0] == "What the model reads"
+    assert "refractory time" in page
     assert f"Scored on {date.today().year}-" in page
     assert json.loads((tmp_path / "result.json").read_text())["beats_chance"]
 

@@ -131,6 +131,11 @@ class General(Method):
     def guarding(self) -> Guarding:
         return Guarding(expects_colour=True, expects_relation=True)
 
+    @property
+    def reads(self) -> str:
+        course = "fall and rebound" if self.hold else "fall"
+        return f"the {course} of the μ and β rhythms at the hand areas"
+
     def start(self, ch_names: Sequence[str]) -> None:
         in_bands = (f"fall at {low:g}–{high:g} Hz" for low, high in self.population.bands)
         self.features = (*in_bands, *OTHER_FEATURES)
