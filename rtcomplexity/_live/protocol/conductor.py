@@ -94,6 +94,8 @@ class Conductor:
             self._thread.join()
 
     def lose_operator(self) -> None:
+        if self._control.stopping.is_set():  # the run has closed the window itself
+            return
         if self._is_whole_run:
             self._stop("The window has gone.")
         elif self._course:
