@@ -1,4 +1,4 @@
-"""The detectors for a held movement: the table of ``docs/switch.md``.
+"""The detectors for a held movement: their table in ``docs/accuracy.md``.
 
 Each person of ``eegmmidb`` is scored by a general model that was fitted to the other people, and
 no model has seen the rest that it is scored on.
