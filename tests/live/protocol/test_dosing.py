@@ -40,7 +40,7 @@ def detection_block(folder, schedule=None, before=None, **options):
         live.run.conductor.begin(Visit(record, "", schedule=schedule), is_whole_run=True)
         wait_until(lambda: live.status().recordings)
         live.feed(0.2)
-        yield live, record.progress["detection"].stimuli
+        yield live, record.progress["detection"]
 
 
 def give(live, label, emitted):
@@ -53,11 +53,11 @@ def give(live, label, emitted):
 def test_a_stimulus_counts_unless_it_is_lost_at_every_trigger(tmp_path):
     left, right = UdpEnd(), UdpEnd()
     triggers = [f"{left.url}?int.left=1", f"{right.url}?int.right=2"]
-    with detection_block(tmp_path, triggers=triggers) as (live, stimuli):
+    with detection_block(tmp_path, triggers=triggers) as (live, progress):
         wait_until(lambda: live.run.gate.armed)
         for emitted, label in enumerate(["left", "right", "neither"], 6):
             give(live, label, emitted)
-        assert [stimulus.time for stimulus in stimuli] == [1, 2]
+        assert [stimulus.time for stimulus in progress.stimuli] == [1, 2]
 
 
 def test_a_sham_waits_for_its_delayed_trigger_no_longer_than_a_detection(tmp_path):
