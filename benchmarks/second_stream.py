@@ -54,13 +54,14 @@ def print_onsets(recording):
 
 
 def print_latency(rounds=3, seconds=12):
-    noise = np.random.default_rng(0).standard_normal((2000 * (seconds + 15), 8))
+    noise = np.random.default_rng(0).standard_normal((2000 * (seconds + 30), 8))
     results = {"Alone": [], "With 8 channels of EMG at 2 kHz": []}
     for turn in range(rounds):
         for number, found in enumerate(results.values()):
             name = f"beside-{turn}-{number}"
             flags = ["--headless", "--out", scratch() / name, *["--emg", f"{name}-emg:1"] * number]
-            with sending(Device(f"{name}-emg", "EMG", [""] * 8, 2000, noise)):
+            # It sends either way, since it shares this process with the client that is timed.
+            with sending(Device(f"{name}-emg", "EMG", [""] * 8, 2000, noise), waits=False):
                 command = latency.dip_test(name, *flags)
                 found.extend(latency.measure(command, name, "traces", seconds)[0])
     rows = (

@@ -58,14 +58,15 @@ def split_off_emg(recording, names, drift, factor=1, **clock):
 
 
 @contextmanager
-def sending(*devices, speed=1.0):
+def sending(*devices, speed=1.0, waits=True):
     """Begin once each has a consumer. The streams stay until the block ends."""
     outlets, stopping = [device.outlet(speed) for device in devices], threading.Event()
     times, stamps = [d.true_times() for d in devices], [d.stamps() for d in devices]
 
     def send():
-        while not (all(outlet.have_consumers() for outlet in outlets) or stopping.wait(0.05)):
-            pass
+        while waits and not all(outlet.have_consumers() for outlet in outlets):
+            if stopping.wait(0.05):
+                return
         start, sent = pylsl.local_clock(), [0] * len(devices)
         while not stopping.is_set():
             time.sleep(0.01)
