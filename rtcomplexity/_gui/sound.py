@@ -1,5 +1,6 @@
 """Playing a sound, from the window's process, so that it never holds up a marker."""
 
+import gc
 import wave
 from functools import partial
 from pathlib import Path
@@ -18,11 +19,14 @@ class Sound(QObject):
     def __init__(self, path: Path, parent: QObject) -> None:
         super().__init__(parent)
         self._effect = None
+        gc.disable()  # PyQt crashes if an old widget is collected while a module of its own loads
         try:
             from PyQt5.QtMultimedia import QAudioDeviceInfo, QSoundEffect
         except ImportError:
             self.problem = "Qt lacks a library. Run: sudo apt install libpulse-mainloop-glib0"
             return
+        finally:
+            gc.enable()
         self.problem = "There is no sound output." * QAudioDeviceInfo.defaultOutputDevice().isNull()
         if not self.problem:
             self._effect = QSoundEffect(self)
