@@ -47,7 +47,7 @@ class DisturbanceSettings:
     doubt: int = 50  # over their number, it is the share added to a variance that may be too low
     # One slow match has far fewer chances to cross a threshold than the best of several quick ones.
     # So it is raised by up to this factor, but fires at no fewer standard deviations than these.
-    largest_boost: float = 1.5
+    largest_boost: float = 1.6
     least_deviations: float = 2.1
     damping: float = 0.1  # as in `Projection`; more would spread the drift over all frequencies
 

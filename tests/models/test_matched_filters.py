@@ -99,7 +99,7 @@ def test_faults_are_flagged_and_make_no_marker(model):
     markers, traces = run_model(model, with_samples(resting, data))
     # Rest itself may come near the threshold, and then any change of the baselines can tip it.
     unspoiled = run_model(model, resting)[1]["score"][np.searchsorted(traces["time"], markers)]
-    assert (unspoiled > 0.85 * model.threshold).all()
+    assert (unspoiled > 0.95 * model.threshold).all()
     for time in (11, 25, 42):
         hop = np.searchsorted(traces["time"], time)
         assert traces["flagged"][hop]
