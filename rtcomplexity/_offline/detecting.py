@@ -17,7 +17,7 @@ from rtcomplexity._detection.firing import Event
 from rtcomplexity._detection.model import Model, Undecided
 from rtcomplexity._detection.pipeline import HopResult, Pipeline, SwitchingPipeline
 from rtcomplexity._detection.settings import Config, load_settings
-from rtcomplexity._models.loading import ModelArgument, choose_model, fitted_to
+from rtcomplexity._models.loading import SHIPPED, ModelArgument, choose_model, fitted_to
 from rtcomplexity._recordings.reading import live_record, open_parts, open_recording
 from rtcomplexity._recordings.recording import Recording
 from rtcomplexity._recordings.session.files import TRACES
@@ -122,7 +122,9 @@ def _saved_model(saved: SavedDetector, pair: Sequence[str] | None) -> Model:
     if saved.is_unsaved:
         hop = load_settings(saved.settings).window.hop
         stand_in = Model.of(Undecided(name=saved.name, hop=hop))
-    return replace(choose_model(saved.settings, saved.model or stand_in, pair), title=saved.name)
+    model = choose_model(saved.settings, saved.model or stand_in, pair)
+    # A session's copy of a model of ours is no file of the user's.
+    return replace(model, title=saved.name, path="" if saved.name in SHIPPED else model.path)
 
 
 def _detect(

@@ -66,6 +66,14 @@ def test_other_settings_hold_for_every_part(session):
         assert stretch.thresholds == [(0, 0.05)]
 
 
+def test_a_sessions_copy_of_the_general_model_is_not_taken_for_a_persons(tmp_path):
+    with fed_run(out=tmp_path / "monday") as live:
+        live.ask(messages.UseDetector(model="general"))
+        live.feed(2)
+    _, model = open_runs(tmp_path / "monday")[0].models[-1]
+    assert (model.title, model.path) == ("general", "")
+
+
 def test_the_parts_are_read_as_one_recording(session):
     parts, recordings, _ = zip(*open_parts(session), strict=True)
     whole = joined(parts[0].folder, parts, recordings)
