@@ -69,7 +69,7 @@ def test_other_settings_hold_for_every_part(session):
 def test_a_sessions_copy_of_the_general_model_is_not_taken_for_a_persons(tmp_path):
     with fed_run(out=tmp_path / "monday") as live:
         live.ask(messages.UseDetector(model="general"))
-        live.feed(2)
+        live.feed(12)
     _, model = open_runs(tmp_path / "monday")[0].models[-1]
     assert (model.title, model.path) == ("general", "")
 
