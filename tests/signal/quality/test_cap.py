@@ -66,7 +66,11 @@ class Eager(Decider):
         return 1.0
 
 
-@pytest.mark.parametrize("way", [None, "general", "general-hold", Eager()], ids=str)
+@pytest.mark.parametrize(
+    "way",
+    [None, "general", "general-hold", Eager()],
+    ids=["dip", "general", "general-hold", "decider"],
+)
 def test_no_way_to_detect_decides_once_the_cap_is_off(way, caplog):
     data = CLEAN.copy()
     data[:, 20 * SFREQ :] = EMPTY_CAPS["pink"](len(data), 50 * SFREQ)
