@@ -34,7 +34,7 @@ class DisturbanceSettings:
     # every frequency. So less counts only if it is smooth, or one direction has this share of it.
     gross: float = 30.0
     one_direction: float = 0.88
-    memory: int = 500  # of the disturbance's covariance
+    memory: int = 1500  # of the disturbance's covariance, and of the match's spread
     loudest: float = 4.0  # times its median power that a step counts for, so that blinks fade
     tolerated: float = 2.0  # a direction with more power is turned down in proportion
     least_kept: float = 0.5  # of the weights; with less, turning down directions is not enough
@@ -43,8 +43,7 @@ class DisturbanceSettings:
     sweat_smoothness: float = 0.83
     # The new match is scaled by its own spread, which takes so many steps to be known.
     least_for_spread: int = 100
-    spread_memory: int = 1500
-    doubt: int = 50  # over their number, it is the share added to a variance that may be too low
+    doubt: int = 75  # over their number, it is the share added to a variance that may be too low
     # One slow match has far fewer chances to cross a threshold than the best of several quick ones.
     # So it is raised by up to this factor, but fires at no fewer standard deviations than these.
     largest_boost: float = 1.6
@@ -90,7 +89,7 @@ class SlowGuard:
         self._unread: list[tuple[Floats, Ints, Floats]] = []
         self._powers: deque[float] = deque(maxlen=_SETTINGS.span)
         self._white: deque[Floats] = deque(maxlen=_SETTINGS.memory)
-        self._other_matches: deque[float] = deque(maxlen=_SETTINGS.spread_memory)
+        self._other_matches: deque[float] = deque(maxlen=_SETTINGS.memory)
         self._remedy: _Remedy | None = None
 
     def correct(self, frames: Floats, hops: Ints, parts: Floats, kind: int) -> list[int]:
