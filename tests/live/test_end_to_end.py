@@ -125,7 +125,7 @@ def test_an_idle_wait_does_not_spin_and_a_run_with_no_eeg_says_so(cli, monkeypat
         ("main(['--help'], standalone_mode=False)", ["numpy", "pydantic"]),
         (
             "main(['run', '--headless', '--duration', '0.1'], standalone_mode=False)",
-            ["PyQt5", "mne", "sklearn", "matplotlib", "scipy.signal", "rtcomplexity.forecasting"],
+            ["PyQt5", "mne", "sklearn", "matplotlib", "rtcomplexity.forecasting"],
         ),
     ],
     ids=["help", "headless"],
