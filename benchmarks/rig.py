@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pylsl
+from scipy.signal import lfilter
 
 from benchmarks.harness import ROOT
 from rtcomplexity._core.channels import MOTOR_GRID
@@ -49,9 +50,11 @@ class Amplifier:
         )
         self.sfreq, self.chunk_size = sfreq, chunk_size
         self.push_times = []
-        self._noise = np.random.default_rng(0).standard_normal(
-            (1 + 8000 // chunk_size, chunk_size, n_channels), "f"
-        )
+        n_times = (1 + 8000 // chunk_size) * chunk_size
+        noise = np.random.default_rng(0).standard_normal((n_times, n_channels + 1))
+        # Smooth and partly shared, or the models would take it for an empty cap and not decide.
+        noise = lfilter([1], [1, -0.95], noise[:, 1:] + noise[:, :1], axis=0)
+        self._noise = np.ascontiguousarray(noise, "f").reshape(-1, chunk_size, n_channels)
 
     def send(self, seconds):
         self.outlet.wait_for_consumers(60)
