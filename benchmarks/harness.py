@@ -78,3 +78,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(str(cell) for cell in row) + " |", flush=True)
     print()
+
+
+def report_checks(checks):
+    """Print each (check, found, passed), and end with status 1 if any failed."""
+    rows = [(check, found, "yes" if passed else "NO") for check, found, passed in checks]
+    print_table(("Check", "Found", "Passed"), rows)
+    if not all(passed for *_, passed in checks):
+        sys.exit(1)

@@ -10,7 +10,7 @@ import numpy as np
 import pylsl
 
 import rtcomplexity
-from benchmarks.harness import print_table
+from benchmarks.harness import report_checks
 from benchmarks.rig import RTCOMPLEXITY, Amplifier, running, scratch
 from benchmarks.virtual_amplifier import BURSTS, VirtualAmplifier
 from rtcomplexity._live import messages
@@ -202,10 +202,7 @@ def main(hours=24):
         *recording_checks(audit),
         *cost_checks(amplifier.costs),
     ]
-    rows = [(check, found, "yes" if passed else "NO") for check, found, passed in checks]
-    print_table(("Check", "Found", "Passed"), rows)
-    if not all(passed for *_, passed in checks):
-        sys.exit(1)
+    report_checks(checks)
 
 
 if __name__ == "__main__":

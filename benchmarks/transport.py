@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 from scipy import stats
 
-from benchmarks.harness import print_table
+from benchmarks.harness import report_checks
 from benchmarks.rig import RTCOMPLEXITY, channel_names, running, scratch
 from rtcomplexity._core.layout import Layout
 from rtcomplexity._live.replay import Player
@@ -109,10 +109,7 @@ def main(hours=8.0):
         ("Memory, early and late", f"{early:.0f} MB, {late:.0f} MB", late < early + 10),
         *marker_checks(scenario, recording, session),
     ]
-    rows = [(check, found, "yes" if passed else "NO") for check, found, passed in checks]
-    print_table(("Check", "Found", "Passed"), rows)
-    if not all(passed for *_, passed in checks):
-        sys.exit(1)
+    report_checks(checks)
 
 
 if __name__ == "__main__":
